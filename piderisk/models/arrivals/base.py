@@ -1,0 +1,88 @@
+"""What the solvers, bounds and simulator need from every kind of arrivals."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Array
+from ...coefficients import Coefficient
+from ...laws import Law
+from ...part import Part
+from ..dynamics import Dynamics
+
+# None for the kind's default, "stationary", an index, probabilities, a value of z, or (regime, z).
+Start: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class States:
+    """The environment as finitely many states, with matrices D0 (`moves`) and D1 (`claims`).
+
+    D0 + D1 has rows that sum to 0. Where the states are grid points, entries and weights may be negative.
+    A claim from state i has the law of regime[i] at z[i].
+    """
+
+    moves: Array
+    claims: Array
+    regime: Array
+    z: Array
+    weights: Callable[[Start], Array]  # w with E f(state at time 0) = w @ f; raises ModelError on a bad start
+
+    @property
+    def size(self) -> int:
+        return len(self.regime)
+
+    @property
+    def generator(self) -> Array:
+        return self.moves + self.claims
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How finely to grid an environment that has a continuum of states.
+
+    Each `level` is finer and wider than the last, so that two of them give an error estimate.
+    The grid must serve the reserve that moves by `dynamics`, from `start`, up to `horizon`.
+    """
+
+    dynamics: Sequence[Dynamics]
+    level: int = 0
+    start: Start = None
+    horizon: float = np.inf
+
+
+class Arrivals(Part, ABC):
+    """A kind of claim arrivals."""
+
+    has_z: ClassVar[bool] = False  # whether coefficients may depend on z
+
+    @property
+    def regime_count(self) -> int:
+        """The length of a model's per-regime lists."""
+        return 1
+
+    @property
+    def is_gridded(self) -> bool:
+        """Whether `states` is an approximation that improves with the level."""
+        return False
+
+    @property
+    def speed(self) -> Coefficient | None:
+        """A factor on both matrices that depends on x or t, if there is one."""
+        return None
+
+    @property
+    def variables(self) -> frozenset[str]:
+        """Which of x and t the arrivals depend on."""
+        return self.speed.variables if self.speed else frozenset()
+
+    @abstractmethod
+    def states(self, resolution: Resolution) -> States: ...
+
+    @abstractmethod
+    def claim_cost(self, claims: Sequence[Law | None], x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> Any:
+        """The long-run mean cost per unit of time, given each regime's law; the current one if it depends on x or t."""

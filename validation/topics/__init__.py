@@ -1,0 +1,1 @@
+"""One module per topic. Each has a TITLE, a POSITION in the report, and `checks()`, which yields Check objects."""
