@@ -3,7 +3,23 @@
 from .conversion import as_law
 from .empirical import Empirical
 from .law import Law
+from .layer import Layer
 from .mixture import Mixture
 from .named import Exponential, Gamma, Lognormal, Pareto, Weibull
+from .phase_type import PhaseType
+from .scipy_law import ScipyLaw
 
-__all__ = ["Empirical", "Exponential", "Gamma", "Law", "Lognormal", "Mixture", "Pareto", "Weibull", "as_law"]
+__all__ = [
+    "Empirical",
+    "Exponential",
+    "Gamma",
+    "Law",
+    "Layer",
+    "Lognormal",
+    "Mixture",
+    "Pareto",
+    "PhaseType",
+    "ScipyLaw",
+    "Weibull",
+    "as_law",
+]
