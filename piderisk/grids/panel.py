@@ -1,0 +1,104 @@
+"""The reference panel [0, 1]: a polynomial known at Gauss nodes, and the stencils that act on it."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..arrays import Array
+
+_NEVER_ZERO = 1e-100  # added to a distance, so that a point on a node needs no special case
+
+
+@cache
+def reference_panel(order: int) -> "Panel":
+    roots, weights = legendre.leggauss(order)
+    return Panel(order, (roots + 1) / 2, weights / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """`order` nodes and their quadrature weights. Matrices map values at the nodes to values at the nodes."""
+
+    order: int
+    nodes: Array
+    weights: Array
+
+    @cached_property
+    def _barycentric(self) -> Array:
+        return (-1.0) ** np.arange(self.order) * np.sqrt(self.nodes * (1 - self.nodes) * self.weights)
+
+    def _reciprocals(self, points: Array) -> Array:
+        distances = points[..., None] - self.nodes
+        distances += _NEVER_ZERO
+        return np.reciprocal(distances, out=distances)
+
+    def basis(self, points: Array) -> Array:
+        """The Lagrange polynomials at `points`, along a new last axis."""
+        terms = self._reciprocals(points)
+        terms *= self._barycentric
+        terms /= terms.sum(-1, keepdims=True)
+        return terms
+
+    def basis_sums(self, points: Array, factors: Array) -> Array:
+        """The sum of factors × basis(points) over the last axis of `points`, without forming the basis."""
+        terms = self._reciprocals(points)
+        scaled = factors / (terms @ self._barycentric)
+        return (scaled[..., None, :] @ terms)[..., 0, :] * self._barycentric
+
+    @cached_property
+    def at_left(self) -> Array:
+        return self.basis(np.zeros(()))
+
+    @cached_property
+    def at_right(self) -> Array:
+        return self.basis(np.ones(()))
+
+    @cached_property
+    def to_legendre(self) -> Array:
+        return (np.arange(self.order)[:, None] * 2 + 1) * self.from_legendre.T * self.weights
+
+    @cached_property
+    def from_legendre(self) -> Array:
+        return legendre.legvander(2 * self.nodes - 1, self.order - 1)
+
+    @cached_property
+    def derivative(self) -> Array:
+        """The finite-difference stencil over all the panel's nodes."""
+        distances = self.nodes[:, None] - self.nodes + np.eye(self.order)
+        matrix = self._barycentric / self._barycentric[:, None] / distances
+        np.fill_diagonal(matrix, 0)
+        np.fill_diagonal(matrix, -matrix.sum(1))
+        return matrix
+
+    @cached_property
+    def lift_left(self) -> Array:
+        """A unit point mass at the left edge, projected on the panel."""
+        return self.at_left / self.weights
+
+    @cached_property
+    def lift_right(self) -> Array:
+        return self.at_right / self.weights
+
+    @cached_property
+    def mean_from_left(self) -> Array:
+        """The mean over [0, node]. Multiplied by the distance, it gives an integral to relative accuracy."""
+        return self.basis_sums(np.outer(self.nodes, self.nodes), self.weights)
+
+    @cached_property
+    def mean_to_right(self) -> Array:
+        return self.mean_from_left[::-1, ::-1].copy()
+
+    @cached_property
+    def integral_to_right(self) -> Array:
+        """The integral over [node, 1]."""
+        return (1 - self.nodes)[:, None] * self.mean_to_right
+
+    def truncation(self, order: int) -> Array:
+        """The projection on polynomials with `order` coefficients."""
+        return self.from_legendre[:, :order] @ self.to_legendre[:order]
+
+    def roughness(self, values: Array) -> Array:
+        """The size of the last three Legendre coefficients, along the last axis."""
+        return np.abs(values @ self.to_legendre[-3:].T).sum(-1)
