@@ -9,10 +9,10 @@ from numpy.polynomial import chebyshev
 
 from ..arrays import Array
 
-_DEGREE = 13
-_NODES = chebyshev.chebpts1(_DEGREE + 1)
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
-_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(np.eye(k + 1)[k]), (0, _DEGREE - k)) for k in range(_DEGREE + 1)])
+DEGREE = 13
+_NODES = chebyshev.chebpts1(DEGREE + 1)
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE)).T
+_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(np.eye(k + 1)[k]), (0, DEGREE - k)) for k in range(DEGREE + 1)])
 _RESOLUTION = 2e-14  # of the last two coefficients; those left out are far smaller
 _MAX_HALVINGS = 40
 _MAX_CELLS = 2000  # a function that needs more is noisy
@@ -44,7 +44,12 @@ class Piecewise:
             middle = (left[rough] + right[rough]) / 2
             left, right = np.append(left[rough], middle), np.append(middle, right[rough])
         order = np.argsort(left := np.concatenate(lefts))
-        return cls(np.append(left[order], edges[-1]), (np.concatenate(fits)[order] @ _TO_POWERS).T.copy())
+        return cls.from_chebyshev(np.append(left[order], edges[-1]), np.concatenate(fits)[order])
+
+    @classmethod
+    def from_chebyshev(cls, edges: Array, series: Array) -> Self:
+        """From one row of DEGREE + 1 Chebyshev coefficients per cell."""
+        return cls(edges, (series @ _TO_POWERS).T.copy())
 
     def __call__(self, y: Array) -> Array:
         """The values at y; those at the nearer end for a y outside the edges."""

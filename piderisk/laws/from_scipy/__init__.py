@@ -1,0 +1,1 @@
+"""Turning a SciPy distribution into a law whose tail can be trusted."""
