@@ -1,7 +1,7 @@
 """What the solvers, bounds and simulator need from every kind of arrivals."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Array
 from ...coefficients import Coefficient
+from ...errors import UnsupportedModel
 from ...laws import Law
 from ...part import Part
 from ..dynamics import Dynamics
 
 # None for the kind's default, "stationary", an index, probabilities, a value of z, or (regime, z).
 Start: TypeAlias = Any
+
+MAX_GRID_STATES = 1500  # phases or grid points in all; dense blocks of more would take minutes and gigabytes
 
 
 @dataclass(frozen=True)
@@ -41,18 +44,29 @@ class States:
         return self.moves + self.claims
 
 
+def check_size(size: int, remedy: str) -> None:
+    if size > MAX_GRID_STATES:
+        raise UnsupportedModel(
+            f"arrivals: need {size:,} states, over the limit of {MAX_GRID_STATES:,}. {remedy}, or use simulate."
+        )
+
+
 @dataclass(frozen=True)
 class Resolution:
     """How finely to grid an environment that has a continuum of states.
 
     Each `level` is finer and wider than the last, so that two of them give an error estimate.
-    The grid must serve the reserve that moves by `dynamics`, from `start`, up to `horizon`.
+    The grid must serve the reserve that moves by `dynamics`, from `start`, up to `horizon`, and keep the relative
+    accuracy of ruin probabilities down to `floor` (each level goes further). An `order` replaces the adapted grid in z
+    by equal panels of that many nodes, halved at each level, for convergence studies.
     """
 
     dynamics: Sequence[Dynamics]
     level: int = 0
     start: Start = None
     horizon: float = np.inf
+    floor: float = 1e-9
+    order: int | None = None
 
 
 class Arrivals(Part, ABC):
@@ -79,6 +93,10 @@ class Arrivals(Part, ABC):
     def variables(self) -> frozenset[str]:
         """Which of x and t the arrivals depend on."""
         return self.speed.variables if self.speed else frozenset()
+
+    def grid_key(self, start: Start) -> Hashable:
+        """Starts with equal keys share their states. Raises ModelError on a start that is malformed."""
+        return None
 
     @abstractmethod
     def states(self, resolution: Resolution) -> States: ...

@@ -1,10 +1,10 @@
 """Cox arrivals: the claim rate is a function of a diffusion."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,18 +16,13 @@ from ...errors import ModelError, shown
 from ...laws import Law
 from .base import Arrivals, Resolution, Start, States
 from .chains import balanced, index_of, is_stationary
+from .zgrid.motion import Diffusion, Motion
+
+if TYPE_CHECKING:
+    from .zgrid.atlas import Atlas
 
 _PARTS = {"drift": checks.FINITE, "volatility": checks.NON_NEGATIVE, "intensity": checks.NON_NEGATIVE}
 _PROBES = 10 ** np.arange(-9, 9.01, 0.05)  # distances from 0 and from each end at which the intensity is checked
-
-
-@dataclass(frozen=True)
-class Diffusion:
-    """The compiled parts of a Cox in one regime. Only the square of `volatility` matters."""
-
-    drift: Coefficient
-    volatility: Coefficient
-    intensity: Coefficient
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,8 +117,30 @@ class Cox(Arrivals):
             raise ModelError(f"start: z = {z} lies outside the domain {self.domain}. Give a finite value within it.")
         return index_of(start[0], self.regime_count, "regime", " before z") if is_pair else 0, z
 
+    @cached_property
+    def atlas(self) -> "Atlas":
+        """The grids in z, kept for reuse."""
+        from .zgrid.atlas import Atlas
+
+        return Atlas(Motion(self.diffusions, self.switching, self.domain))
+
+    def grid_key(self, start: Start) -> Hashable:
+        point = self.point(start)
+        return None if point is None else self.atlas.anchor(point[1])
+
     def states(self, resolution: Resolution) -> States:
-        raise NotImplementedError
+        point = self.point(resolution.start)
+        grid = self.atlas.ruin_grid(resolution, None if point is None else self.atlas.anchor(point[1]))
+
+        def weights(start: Start) -> Array:
+            if (point := self.point(start)) is None:
+                return self.atlas.stationary_weights(grid)
+            if not grid.panels.edges[0] <= point[1] <= grid.panels.edges[-1]:
+                raise ModelError(f"start: z = {point[1]} lies beyond this grid. Solve with that start.")
+            return grid.interpolation(point[0], np.array([point[1]]))[0]
+
+        claims = np.diag(grid.motion.rates(grid.panels.nodes).T.ravel())
+        return States(grid.generator - claims, claims, grid.regime, grid.z, weights)
 
     def claim_cost(self, claims: Sequence[Law | None], x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> Any:
-        raise NotImplementedError
+        return self.atlas.claim_cost(tuple(claims), t)

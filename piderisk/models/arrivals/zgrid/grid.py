@@ -1,0 +1,70 @@
+"""The diffusion and its regimes as one matrix on given panels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ....arrays import Array
+from ....errors import ModelError
+from ..chains import balanced, stationary_law
+from .motion import Motion
+from .operator import Operator, Panels
+
+_SINGULAR = 1e-15  # reciprocal condition below which z has several stationary laws, or cannot be told from that
+
+
+def no_stationary_law() -> ModelError:
+    return ModelError(
+        "start: z has no unique stationary law under this drift and volatility. Give a value of z as the start, "
+        "with a premium in place of a loading and a finite horizon, or a drift or domain that holds z back."
+    )
+
+
+@dataclass(frozen=True)
+class ZGrid:
+    """State i × regimes + j is node i in regime j, which keeps the generator banded."""
+
+    motion: Motion
+    panels: Panels
+
+    @cached_property
+    def operators(self) -> list[Operator]:
+        return [Operator(self.panels, diffusion.coefficients) for diffusion in self.motion.diffusions]
+
+    @cached_property
+    def z(self) -> Array:
+        return self.panels.nodes.repeat(len(self.operators))
+
+    @cached_property
+    def regime(self) -> Array:
+        return np.arange(len(self.z)) % len(self.operators)
+
+    @cached_property
+    def generator(self) -> Array:
+        count = len(self.operators)
+        matrix = np.kron(np.eye(len(self.panels.nodes)), self.motion.switching)
+        for j, operator in enumerate(self.operators):
+            matrix[j::count, j::count] += operator.matrix
+        return balanced(matrix)
+
+    def interpolation(self, regime: int, z: Array) -> Array:
+        """The matrix from values at the states to values at z in one regime."""
+        rows = np.zeros((len(z), len(self.z)))
+        rows[:, self.regime == regime] = self.operators[regime].interpolation(z)
+        return rows
+
+    def stationary(self, centre: float) -> Array:
+        """The w with w @ generator = 0. Each regime's known total displaces its equation at `centre`."""
+        count = len(self.operators)
+        first = count * int(np.abs(self.panels.nodes - centre).argmin())
+        scales = np.maximum(np.abs(self.generator).max(1), 1e-300)
+        system, totals = (self.generator / scales[:, None]).T.copy(), np.zeros(len(self.z))
+        for j, share in enumerate(stationary_law(self.motion.switching, "arrivals.regimes")):
+            system[first + j] = (self.regime == j) * scales.min() / scales
+            totals[first + j] = share * scales.min()
+        factors, pivots, solution, failed = lapack.dgesv(system, totals)
+        if failed or lapack.dgecon(factors, np.abs(system).sum(0).max())[0] < _SINGULAR:
+            raise no_stationary_law()
+        return solution / scales
