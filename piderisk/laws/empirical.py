@@ -34,11 +34,28 @@ class Empirical(Law):
                 raise ModelError("weights: all are 0. Give at least one positive weight.")
 
     @classmethod
-    def from_file(cls, file: str | os.PathLike[str], column: str | None = None, **options: Any) -> Self:
-        """The losses in one column of a CSV or .xlsx file."""
+    def from_file(
+        cls,
+        file: str | os.PathLike[str],
+        column: str | int | None = None,
+        *,
+        sheet: str | int | None = None,
+        header: int | None = None,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        totals: str | None = None,
+    ) -> Self:
+        """The losses in one column of a CSV or .xlsx file. An option is needed only where the file is ambiguous.
+
+        `column` and `sheet` are names, or numbers from 1. `header` is the header's row number, or 0 for none.
+        `decimal` is "." or ",". `totals` is "skip" or "keep", for rows that look like totals.
+        Blank cells are skipped with a warning that counts them.
+        """
         from ..io.losses import read_losses
 
-        return cls(read_losses(file, column, **options))
+        form = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "totals": totals}
+        return cls(read_losses(file, column, sheet=sheet, header=header, **form))
 
     @cached_property
     def atoms(self) -> tuple[Array, Array]:

@@ -1,6 +1,8 @@
 """Building a model from the nested table of a model file."""
 
 import inspect
+import os
+import unicodedata
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -58,15 +60,21 @@ def _value(key: str, field: str, value: Any, folder: Path | None, depth: int) ->
         return _of_kind(kinds, dict(value), folder, depth)
 
 
+def _letters(kind: str) -> str:
+    """What "phase_type", "Phase-type" and "PhaseType" have in common."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", kind[:80]).lower()))
+
+
 def _of_kind(kinds: dict[str, Any], table: dict[str, Any], folder: Path | None, depth: int) -> Any:
     if "kind" not in table:
         raise ModelError(f"kind: missing. Choose from: {', '.join(kinds)}.")
     given = table.pop("kind")
-    kind = "_".join(given.lower().replace("-", " ").replace("ö", "o").split()) if isinstance(given, str) else ""
-    if kind not in kinds:
-        raise ModelError(f"kind: {shown(given)} is unknown. {suggestion(kind, kinds)}")
+    by_letters = {_letters(name): name for name in kinds}
+    kind = by_letters.get(_letters(given)) if isinstance(given, str) else None
+    if kind is None:
+        raise ModelError(f"kind: {shown(given)} is unknown. {suggestion(shown(given)[1:-1], kinds)}")
     if kinds[kind] is Empirical and "file" in table:
         if folder is not None and isinstance(table["file"], str):
-            table["file"] = folder / table["file"]
+            table["file"] = folder / os.path.expanduser(table["file"].replace("\\", "/").replace("\0", "?"))
         return _construct(Empirical.from_file, table, folder, depth)
     return _construct(kinds[kind], table, folder, depth)
