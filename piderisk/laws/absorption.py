@@ -93,7 +93,7 @@ class Chain:
         doublings = 2.0 ** np.arange(len(self._doubled) + 1)
         candidates = doublings
         for _ in range(3):
-            last = max(np.count_nonzero(self._states(candidates) @ closing > TINY / 10) - 1, 0)
+            last = max(int(np.count_nonzero(self._states(candidates) @ closing > TINY / 10)) - 1, 0)
             candidates = np.linspace(candidates[last], candidates[min(last + 1, len(candidates) - 1)], 33)
         end = candidates[0]
         edges = np.concatenate([[0.0], doublings[doublings < end], [end]])
@@ -120,7 +120,7 @@ class Chain:
     @cached_property
     def _doubled(self) -> list[Array]:
         """The transition matrices over 1, 2, 4, ... steps, for as long as any phase may be occupied."""
-        matrix, matrices = self._uniformised(np.eye(len(self.exits) + 1), 1.0), []
+        matrix, matrices = self._uniformised(np.eye(len(self.exits) + 1), 1.0), list[Array]()
         while matrix[:-1, :-1].max() > 0 and len(matrices) < 1000:
             # Rounding in the row sums would double with each squaring and swamp a slow exit.
             matrix /= matrix.sum(1, keepdims=True)

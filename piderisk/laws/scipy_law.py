@@ -74,6 +74,12 @@ class ScipyLaw(ParametricLaw):
     def _parameters(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in self._ranges}
 
+    @property
+    def placement_defaults(self) -> dict[str, float]:
+        """The values of loc and scale when they are not given, as far as the family has them."""
+        names = _parameter_names(self.__dict__["_family"])
+        return {name: value for name, value in (("loc", 0.0), ("scale", 1.0)) if name in names}
+
     def _placement(self) -> tuple[Any, tuple[float, ...], float, float]:
         """The family, its shape parameters, loc and scale."""
         shapes = self._parameters
