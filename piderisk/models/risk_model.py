@@ -128,6 +128,16 @@ class RiskModel(Part):
                 changes.setdefault(other, None)
         return dataclasses.replace(self, **changes)
 
+    def reinsured(self, *, retention: float = math.inf, share: float = 1.0, loading: float) -> "RiskModel":
+        """The net model, which keeps share × min(Y, retention) of each claim Y.
+
+        The premium falls by (1 + loading) × the mean ceded cost, where `loading` is the reinsurer's.
+        Noise, investment and other jumps are not ceded.
+        """
+        from .reinsurance import reinsured
+
+        return reinsured(self, retention, share, loading)
+
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "RiskModel":
         """The model that a table describes; the inverse of `to_dict`."""
