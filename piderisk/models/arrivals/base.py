@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array
+from ...checks import MAX_STATES
 from ...coefficients import Coefficient
-from ...errors import UnsupportedModel
+from ...errors import ModelError, UnsupportedModel
 from ...laws import Law
 from ...part import Part
 from ..dynamics import Dynamics
@@ -42,6 +43,11 @@ class States:
     @property
     def generator(self) -> Array:
         return self.moves + self.claims
+
+
+def check_phases(count: int) -> None:
+    if count > MAX_STATES:
+        raise ModelError(f"arrivals: have {count:,} phases in all, over the limit of {MAX_STATES}. Use fewer phases.")
 
 
 def check_size(size: int, remedy: str) -> None:

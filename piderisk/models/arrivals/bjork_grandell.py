@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...arrays import Array
 from ...laws import Law
-from .base import Arrivals, Resolution, Start, States
-from .chains import index_of, is_stationary
-from .clock import checked_time, finite_mean
+from .base import Arrivals, Resolution, Start, States, check_phases, check_size
+from .chains import index_of, is_stationary, rebalanced
+from .clocks import Clock, checked_time, clock_of, finite_mean, is_exact
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,7 +49,7 @@ class BjorkGrandell(Arrivals):
 
     @property
     def is_gridded(self) -> bool:
-        return any(law.phase_type() is None for law in self.laws)
+        return not all(is_exact(law) for law in self.laws)
 
     @cached_property
     def stationary(self) -> Array:
@@ -67,7 +67,26 @@ class BjorkGrandell(Arrivals):
         return np.eye(1, len(self.levels), index_of(start, len(self.levels), "level", ', "stationary" or none'))[0]
 
     def states(self, resolution: Resolution) -> States:
-        raise NotImplementedError
+        from scipy.linalg import block_diag
+
+        clocks: list[Clock] = []
+        for level, chance, law in zip(self.levels, self.probabilities, self.laws, strict=True):
+            clocks.append(clock_of(law, resolution, level, chance))
+            check_size(sum(clock.size for clock in clocks), "Use fewer levels, or phase-type durations")
+        owner = np.arange(len(clocks)).repeat([clock.size for clock in clocks])
+        check_phases(0 if self.is_gridded else len(owner))
+        begin = np.concatenate([clock.begin for clock in clocks])
+
+        def weights(start: Start) -> Array:
+            chances = self.initial(start)[owner]
+            if not is_stationary(start):
+                return chances * begin
+            return chances * np.concatenate([clock.occupation / clock.occupation.sum() for clock in clocks])
+
+        draws = np.outer(np.concatenate([clock.rings for clock in clocks]), weights(None))
+        claims = np.diag(np.array(self.levels)[owner])
+        moves = rebalanced(block_diag(*[clock.moves for clock in clocks]) + draws, claims)
+        return States(moves, claims, np.zeros(len(owner), int), np.zeros(len(owner)), weights)
 
     def claim_cost(self, claims: Sequence[Law | None], x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> Any:
         rate = self.stationary @ self.levels

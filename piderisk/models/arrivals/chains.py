@@ -28,6 +28,11 @@ def balanced(matrix: Array) -> Array:
     return result
 
 
+def rebalanced(moves: Array, claims: Array) -> Array:
+    """`moves` with the diagonal that makes the rows of moves + claims sum to 0."""
+    return balanced(moves) - np.diag(claims.sum(1))
+
+
 def reachability(generator: Array) -> Array:
     """result[i, j] says whether state j can be reached from state i."""
     reach = (generator != 0) | np.eye(len(generator), dtype=bool)

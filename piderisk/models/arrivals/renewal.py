@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from ...arrays import Array
 from ...errors import ModelError, shown
 from ...laws import Law
-from .base import Arrivals, Resolution, Start, States
-from .chains import is_stationary
-from .clock import checked_time, finite_mean
+from .base import Arrivals, Resolution, Start, States, check_phases
+from .chains import is_stationary, rebalanced
+from .clocks import checked_time, clock_of, finite_mean, is_exact
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,7 +30,7 @@ class Renewal(Arrivals):
 
     @property
     def is_gridded(self) -> bool:
-        return self.waits.phase_type() is None
+        return not is_exact(self.waits)
 
     def starts_stationary(self, start: Start) -> bool:
         """Whether `start` is the stationary one; a ModelError if it is not allowed."""
@@ -39,7 +41,14 @@ class Renewal(Arrivals):
         return start is not None
 
     def states(self, resolution: Resolution) -> States:
-        raise NotImplementedError
+        clock = clock_of(self.waits, resolution)
+        check_phases(0 if self.is_gridded else clock.size)
+
+        def weights(start: Start) -> Array:
+            return clock.occupation / clock.occupation.sum() if self.starts_stationary(start) else clock.begin
+
+        claims = np.outer(clock.rings, clock.begin)
+        return States(rebalanced(clock.moves, claims), claims, np.zeros(clock.size, int), np.zeros(clock.size), weights)
 
     def claim_cost(self, claims: Sequence[Law | None], x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> Any:
         return 0.0 if claims[0] is None else claims[0].at(t=t).moment(1) / float(self.waits.moment(1))

@@ -134,6 +134,6 @@ class Atlas:
             if shares[ends].max(initial=0) <= (1e-7 if exhausted else _MEAN_TOLERANCE) * shares.max():
                 grid = Planner(land, lambda _: demand, _MEAN_TOLERANCE, floor).grid(1)
                 return grid.panels.nodes, self.stationary_weights(grid).reshape(-1, len(claims)).T
-            if exhausted or shares[ends].max() == shares.max() and floor < 1e-9:
+            if exhausted or (shares[ends].max() == shares.max() and floor < 1e-9):
                 break
         return None

@@ -64,7 +64,7 @@ class ZGrid:
         for j, share in enumerate(stationary_law(self.motion.switching, "arrivals.regimes")):
             system[first + j] = (self.regime == j) * scales.min() / scales
             totals[first + j] = share * scales.min()
-        factors, pivots, solution, failed = lapack.dgesv(system, totals)
+        factors, _, solution, failed = lapack.dgesv(system, totals)
         if failed or lapack.dgecon(factors, np.abs(system).sum(0).max())[0] < _SINGULAR:
             raise no_stationary_law()
         return solution / scales

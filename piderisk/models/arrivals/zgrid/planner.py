@@ -55,7 +55,7 @@ class Planner:
 
     def even_grid(self, order: int, count: int) -> ZGrid:
         """`count` equal panels over the range of level 2, cut also at breaks."""
-        demand, weights, window = self._survey(2)
+        demand, _, window = self._survey(2)
         edges = np.union1d(np.linspace(*window, count + 1), self._breaks(demand, window))
         check_size(order * (len(edges) - 1) * len(self.land.motion.diffusions), "Use a lower level")
         return self._build([(left, right, order) for left, right in pairwise(edges)])
@@ -101,7 +101,11 @@ class Planner:
         """Edges in the tails at even drops of the likelihood, and at each power of 8 in distance."""
         land = self.land
         deepest = land.at(land.log_reach, np.array(window)).clip(-700).min()
-        points = [land.window(-depth) for depth in np.arange(_CORE_LOG_DROP, -deepest, _TAIL_LOG_DROP)]
+        depths = [
+            _CORE_LOG_DROP,
+            *np.arange(_CORE_LOG_DROP + _TAIL_LOG_DROP, -deepest - _TAIL_LOG_DROP / 2, _TAIL_LOG_DROP),
+        ]
+        points = [land.window(-depth) for depth in depths]
         distances = 2 * land.scale * 8.0 ** np.arange(1, 16)
         return np.concatenate([np.ravel(points), land.centre - distances, land.centre + distances])
 

@@ -1,15 +1,14 @@
-"""The law of a wait or a duration as a few states that it runs through."""
+"""Checks of the law of a wait or a duration."""
 
 import math
 
-from ...errors import ModelError, shown
-from ...laws import Law, as_law
+from .... import checks
+from ....errors import ModelError, shown
+from ....laws import Law, as_law
 
 
 def checked_time(value: object, field: str) -> Law:
     """`value` as the law of a length of time; a number is a constant one."""
-    from ... import checks
-
     law = as_law(value if checks.as_float(value) is None else [checks.number(value, field, checks.POSITIVE)], field)
     if law.variables:
         raise ModelError(f"{field}: {shown(law)} depends on {min(law.variables)}. Give its parameters as numbers.")
