@@ -1,5 +1,6 @@
 """One function over many tasks, in this process or on any concurrent.futures executor."""
 
+import os
 import pickle
 import threading
 import warnings
@@ -51,10 +52,13 @@ def run_tasks(
     tasks = tasks if isinstance(tasks, Sequence) else list(tasks)
     finished: dict[int, Outcome] = {}
     missing = Outcome(error=KeyboardInterrupt("interrupted before this task finished"))
-    with progress(description, len(tasks), unit) as advance:
+    # Held by the caller throughout: BLAS obeys only the thread that limited it first, and a pool's threads are ours.
+    with _WORKER.recording(), progress(description, len(tasks), unit) as advance:
         try:
             if executor is None:
-                _run_here(function, tasks, finished, advance)
+                for index, task in enumerate(tasks):
+                    finished[index] = _Job(function, task)()
+                    advance(1)
             else:
                 _run_on(executor, function, tasks, finished, advance)
         except KeyboardInterrupt:
@@ -64,15 +68,6 @@ def run_tasks(
         for warning in {(type(w), str(w)): w for outcome in outcomes for w in outcome.warnings}.values():
             warnings.warn(warning, stacklevel=3)
     return outcomes
-
-
-def _run_here(
-    function: Callable[[Any], Any], tasks: Sequence[Any], finished: dict[int, Outcome], advance: Callable[[int], None]
-) -> None:
-    with _WORKER.recording():  # held throughout, since finding the BLAS libraries takes a millisecond
-        for index, task in enumerate(tasks):
-            finished[index] = _Job(function, task)()
-            advance(1)
 
 
 def _run_on(
@@ -165,6 +160,9 @@ class _Worker:
     """The BLAS limit and the warning filters belong to a whole process, so tasks in its threads share one setting."""
 
     def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
         self._lock, self._users, self._settings, self._thread = threading.Lock(), 0, ExitStack(), threading.local()
 
     @contextmanager
@@ -202,3 +200,5 @@ class _Worker:
 
 
 _WORKER = _Worker()
+if hasattr(os, "register_at_fork"):  # a forked worker must not inherit a lock that another thread holds
+    os.register_at_fork(after_in_child=_WORKER.forget)

@@ -27,15 +27,16 @@ def dufresne_gerber(model: RiskModel) -> Formula:
     form = given.claims.phase_type() if given.claims else (np.empty(0), np.empty((0, 0)))
     if form is None:
         raise refusal("dufresne_gerber", "claims", f"{shown(given.claims)} is not phase-type", "such claims, or none")
+    initial, generator = form
     profit = given.premium - given.rate * (float(given.claims.moment(1)) if given.claims else 0.0)
     ruin: Function
     if given.half_variance == 0 and given.premium >= 0:
         if given.claims is None or profit <= 0:
             ruin = certain if given.claims else never
         else:
-            ruin = partial(_records_by_claims(given, *form, profit).within, slice(0, -1))
+            ruin = partial(_records_by_claims(given, initial, generator, profit).within, slice(0, -1))
         return formula(ruin, (ruin, never))
-    records = _records_with_creeping(given, *form, profit)
+    records = _records_with_creeping(given, initial, generator, profit)
     ruin = partial(records.within, slice(0, -1)) if profit > 0 else certain
     return formula(ruin, (partial(records.within, slice(1, -1)), partial(records.within, slice(0, 1))))
 

@@ -1,0 +1,75 @@
+"""Running paths in batches whose random numbers depend on the seed alone."""
+
+import numbers
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..errors import AccuracyWarning, ModelError, shown
+from ..parallel import run_tasks
+from .paths import Tally
+from .stopping import Effort
+
+BATCH = 25_000  # paths at a time: their arrays stay in the processor's cache, and NumPy's overhead is small
+_MAX_TASKS = 1024  # per job; beyond that a task takes several batches, so that memory does not grow
+
+
+class Sampler(Protocol):
+    def run(self, count: int, effort: Effort, rng: np.random.Generator) -> Tally: ...
+
+
+class Job(NamedTuple):
+    """A run from the reserve u. A coarse one has `bias_factor` times the bias of the job before it."""
+
+    sampler: Sampler
+    u: float
+    bias_factor: float = 1.0
+
+
+def checked_seed(seed: Any) -> int:
+    """A whole number that repeats the run: the one given, or a fresh one."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**63))
+    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or int(seed) < 0:
+        raise ModelError(f"seed: {shown(seed)} is not allowed. Give a whole number, 0 or more, or None.")
+    return int(seed)
+
+
+def run_batches(jobs: Sequence[Job], effort: Effort, seed: int, executor: Executor | None) -> list[Tally]:
+    """The tally of each job. After Ctrl-C or a lost worker, that of the batches that finished."""
+    batches = -(-effort.paths // BATCH)
+    spread = min(batches, _MAX_TASKS)
+    # Round by round, so that an interrupted run has something for every u.
+    tasks = [
+        (sampler, effort, seed, (int(np.float64(u).view(np.uint64)), int(factor > 1)), range(first, batches, spread))
+        for first in range(spread)
+        for sampler, u, factor in jobs
+    ]
+    outcomes = run_tasks(_run_task, tasks, executor=executor, description="simulating", unit="batch")
+    errors = [outcome.error for outcome in outcomes if outcome.error is not None]
+    finished = [[o.value for o in outcomes[i :: len(jobs)] if o.error is None] for i in range(len(jobs))]
+    for error in errors:
+        # Leaving out the batches that met a fault of the model would bias the rest.
+        if not all(finished) or isinstance(error, ValueError | ArithmeticError):
+            raise error
+    if errors:
+        warnings.warn(
+            f"paths: {len(errors)} of {len(tasks)} batches did not finish ({errors[0]!r}). The others are used.",
+            AccuracyWarning,
+            stacklevel=4,
+        )
+    return [sum(tallies[1:], tallies[0]) for tallies in finished]
+
+
+def _run_task(task: tuple[Sampler, Effort, int, tuple[int, int], range]) -> Tally:
+    sampler, effort, seed, key, batches = task
+    total = None
+    for batch in batches:
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*key, batch)))
+        tally = sampler.run(min(BATCH, effort.paths - batch * BATCH), effort, rng)
+        total = tally if total is None else total + tally
+    assert total is not None
+    return total

@@ -1,0 +1,142 @@
+"""How the reserve moves between jumps, and whether it crosses 0 on the way."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..models.dynamics import Dynamics
+from .diffusion import Local, bridge_hitting_share, expansion, moments, skewed
+from .paths import NOBODY, Paths, pick
+from .thresholds import Piece, Thresholds
+
+CEILING = 1e100  # no reserve grows beyond this, so that its variance stays finite
+RUINED = -1e-300  # the reserve after creeping through 0
+
+
+class Motion:
+    """Exact for constant coefficients, and for interest without noise; otherwise `stepped`."""
+
+    def __init__(self, moves: Dynamics, breaks: Array) -> None:
+        asset = moves.asset
+        self._moves = moves
+        parts = [moves.premium, moves.sigma, moves.interest]
+        parts += [asset.drift, asset.volatility, asset.holding, asset.correlation] if asset else []
+        named = frozenset().union(*[part.variables for part in parts])
+        risky = asset is not None and asset.volatility.constant != 0
+        self.noisy = risky or moves.sigma.constant != 0 or moves.extra_variance > 0 or moves.stable is not None
+        self.level_free = "x" not in named and moves.interest.constant == 0 and not (asset and asset.proportional)
+        self.stepped = "x" in named or (self.noisy and not self.level_free)
+        self._thresholds = Thresholds(breaks) if "x" in named and not self.noisy and breaks.any() else None
+        # Thresholds that move with z or t are not where the scan saw them.
+        moving = any("x" in part.variables and len(part.variables) > 1 for part in parts)
+        self.meets_thresholds = self._thresholds is not None and not moving
+        self._polynomials = None if named else (_coefficients(moves.drift, 1), _coefficients(moves.half_variance, 2))
+
+    def piece(self, paths: Paths, t: Any, drift: Array) -> Piece | None:
+        if self._thresholds is None:
+            return None
+        return self._thresholds.piece(paths.x, drift, partial(self._moves.drift, z=paths.z, t=t))
+
+    def coefficients(self, paths: Paths, t: Any) -> tuple[Any, Any]:
+        """The drift c and half the variance rate D."""
+        if self._polynomials is None:
+            at = paths.x, paths.z, t
+            return self._moves.drift(*at), self._moves.half_variance(*at) if self.noisy else 0.0
+        (c0, c1), (d0, d1, d2) = self._polynomials
+        if self.level_free:
+            return c0, d0
+        return c0 + c1 * paths.x, np.abs(d0 + paths.x * (d1 + d2 * paths.x)) if d2 else d0
+
+    def _expansions(
+        self, paths: Paths, t: Any, c: Any, d: Any, h: Array, piece: Piece | None
+    ) -> tuple[Local, Local, Any]:
+        """c and D near each path, and D at a reserve of 0."""
+        if self._polynomials is not None:
+            (_, c1), (d0, d1, d2) = self._polynomials
+            return Local(c, c1), Local(d, d1 + 2 * d2 * paths.x if d2 else 0.0, 2 * d2), d0
+        reach = np.maximum(np.maximum(np.sqrt(2 * d * h), np.abs(c) * h), 1e-9 * paths.x + 1e-100).clip(max=CEILING)
+
+        def near(function: Callable[..., Array], value: Array) -> Local:
+            return expansion(
+                partial(function, z=paths.z, t=t), paths.x, value, reach, piece[:2] if piece else (0, np.inf)
+            )
+
+        if not self.noisy:
+            return near(self._moves.drift, c), Local(0.0), 0.0
+        at_zero = self._moves.half_variance(0.0, paths.z, t)
+        return near(self._moves.drift, c), near(self._moves.half_variance, d), at_zero
+
+    def move(
+        self,
+        paths: Paths,
+        t: Any,
+        h: Array,
+        local: tuple[Any, Any],
+        extra: Any,
+        piece: Piece | None,
+        r: Any,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Move each path for the time h, and return those that cross 0. Their h is cut short at the crossing.
+
+        `local` is what `coefficients` gave, and `extra` a further (c, D) or None. The noise is tilted by exp(-r x).
+        """
+        x, (c, d), extra_d = paths.x, local, 0.0
+        if not self.level_free:
+            drift, noise, d_at_zero = self._expansions(paths, t, c, d, h, piece)
+        if extra is not None:
+            c, d, extra_d = c + extra[0], d + extra[1], extra[1]
+        if self.level_free:
+            change, variance = c * h, 2 * d * h if self.noisy else 0.0
+        else:
+            change, variance = moments(drift._replace(value=c), noise._replace(value=d), h)
+        end = x + change
+        if piece is not None:
+            end = np.where(piece.held, np.where(c > 0, np.minimum(end, piece.high), np.maximum(end, piece.low)), end)
+
+        if not self.noisy:
+            crossed = NOBODY if self.level_free and np.ndim(c) == 0 and c >= 0 else (end < 0).nonzero()[0]
+            if len(crossed):
+                linear = -x[crossed] / pick(c, crossed)
+                bend = 0.0 if self.level_free else pick(drift.slope, crossed) * linear
+                h[crossed] = np.fmin(linear * np.where(bend == 0, 1, np.log1p(bend) / bend), h[crossed])
+        else:
+            normal, spread = rng.standard_normal(len(x)), np.sqrt(variance)
+            shift = 0.0 if r is None else -r * spread
+            drawn = normal if r is None else normal + shift
+            if self.level_free:
+                end += spread * drawn
+                bridge = variance
+            else:
+                end += skewed(variance, noise.slope, h, drawn) if np.ndim(noise.slope) else spread * drawn
+                # The geometric mean of the noise at 0 and on the way, as Lamperti's transform gives.
+                bridge = 2 * h * np.sqrt((d_at_zero + extra_d) * np.maximum(d + noise.slope * (end - x) / 2, 0))
+                if not np.all(d_at_zero + extra_d):
+                    # Without noise at 0, only a negative drift there can take the reserve through.
+                    held = (d_at_zero + extra_d == 0) & (self._moves.drift(0.0, paths.z, t) >= 0)
+                    end = np.where(held, np.abs(end), end)
+            crossed = ((2 * x * end < bridge * rng.standard_exponential(len(x))) | (end < 0)).nonzero()[0]
+            share = bridge_hitting_share(x[crossed], end[crossed], bridge[crossed], rng) if len(crossed) else 1.0
+            h[crossed] *= share
+            if r is not None:
+                log_ratio, tilt = -shift * (normal + shift / 2), pick(r, crossed)
+                log_ratio[crossed] = tilt * (share * (tilt * variance[crossed] / 2 - change[crossed]) - x[crossed])
+                paths.log_weight += log_ratio
+        if not self.level_free:
+            np.minimum(end, CEILING, out=end)
+        end[crossed] = RUINED
+        paths.x = end
+        return crossed
+
+
+def _coefficients(polynomial: Callable[[float], Array], degree: int) -> tuple[float, ...]:
+    """Each coefficient is read where its own term is the largest, so that it keeps its digits in any currency."""
+    at_zero = float(polynomial(0.0))
+    if degree == 1:
+        return at_zero, (float(polynomial(CEILING)) - at_zero) / CEILING
+    square = (float(polynomial(CEILING)) - at_zero) / CEILING**2
+    root = (at_zero / square) ** 0.5 if square else 0.0
+    return at_zero, float(polynomial(root) - polynomial(-root)) / (2 * root) if root else 0.0, square

@@ -1,0 +1,68 @@
+"""From the runs' tallies to an Estimate, with a warning for whatever its standard error does not show."""
+
+import math
+import warnings
+from concurrent.futures import Executor
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import AccuracyWarning
+from .batches import Job, run_batches
+from .estimate import Estimate
+from .paths import Tally
+from .stopping import Effort
+
+_FEW_HITS = 300  # weighted scores that amount to fewer equal ones say little about their own variance
+_CLEAR = 4  # standard errors, beyond which the difference between two runs is not chance
+
+
+def solvent(reserves: Array) -> list[float]:
+    """The distinct reserves that are not ruined from the start."""
+    return np.unique(reserves[reserves >= 0] + 0.0).tolist()
+
+
+def estimate(
+    reserves: Array, jobs: list[Job], effort: Effort, method: str, seed: int, executor: Executor | None
+) -> Estimate:
+    tallies: dict[float, Tally] = {}
+    biases: dict[float, Array] = {}
+    for job, tally in zip(jobs, run_batches(jobs, effort, seed, executor), strict=True):
+        if job.bias_factor == 1:
+            tallies[job.u], doubt = tally, _sampling_doubt(tally, effort)
+        else:
+            biases[job.u] = (tally.means - tallies[job.u].means) / (job.bias_factor - 1)
+            doubt = _step_doubt(tallies[job.u], tally, biases[job.u][0])
+        if doubt:
+            warnings.warn(f"At u = {job.u:g}, {doubt}", AccuracyWarning, stacklevel=3)
+    everyone = np.array([1.0, 1.0, 0.0]) * effort.paths
+    ruined, flat = Tally(effort.paths, everyone, np.sqrt(everyone)), reserves.ravel().tolist()
+    found = [tallies.get(u, ruined) for u in flat], [biases.get(u, np.zeros(3)) for u in flat]
+    return Estimate(reserves if reserves.ndim else float(reserves), method, seed, *found)
+
+
+def _sampling_doubt(tally: Tally, effort: Effort) -> str | None:
+    missed = min(tally.missed / tally.paths, 1 - tally.means[0])
+    if missed > max(tally.stderrs[0], tally.means[0] / tally.paths):
+        return (
+            f"paths were stopped after {effort.max_steps:,} steps, and later ruin may add {missed:.2g} to the "
+            f"probability of {tally.means[0]:.3g}. The interval includes it. Raise max_steps, or shorten the horizon."
+        )
+    reweighted = tally.sums[0] < 0.999 * tally.hits[0]  # plain scores are 1, or more after roulette
+    if reweighted and tally.hits[0] < min(_FEW_HITS, tally.paths / _FEW_HITS):
+        return (
+            f"about {tally.hits[0]:.0f} of the weighted paths carry the whole estimate, so its standard error may be "
+            "far too small. Use more paths."
+        )
+    return None
+
+
+def _step_doubt(fine: Tally, coarse: Tally, bias: float) -> str | None:
+    noise = math.hypot(fine.stderrs[0], coarse.stderrs[0]) + fine.means[0] / fine.paths
+    clear = abs(coarse.means[0] - fine.means[0]) > _CLEAR * noise + (fine.missed + coarse.missed) / fine.paths
+    if clear and abs(bias) > 2 * fine.stderrs[0] and fine.hits[0] > _CLEAR:
+        return (
+            f"the time step may bias the probability by {bias:.2g}, well above its standard error of "
+            f"{fine.stderrs[0]:.2g}. The interval includes it. Raise refine."
+        )
+    return None

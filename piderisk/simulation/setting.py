@@ -1,0 +1,42 @@
+"""The question that paths are drawn for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..models import RiskModel
+from .arrivals import Environment
+from .schedule import reserve_scan, typical_length
+
+
+@dataclass(frozen=True)
+class Setting:
+    model: RiskModel
+    environment: Environment
+    u: float
+    horizon: float
+
+    @cached_property
+    def length(self) -> float:
+        return typical_length(self.model, self.u, float(self.typical_z[0]))
+
+    @cached_property
+    def scan(self) -> tuple[Array, Array]:
+        """Reserves at which to read the coefficients, and their breaks."""
+        if "x" not in self.model.variables:
+            return np.zeros(1), np.empty(0)
+        return reserve_scan(self.model, self.length, self.u, float(self.typical_z[0]))
+
+    @cached_property
+    def times(self) -> Array:
+        """Times at which to read them; golden steps, so that no season falls on one phase."""
+        return self.horizon * (np.arange(34) * 0.618034 % 1) if "t" in self.model.variables else np.zeros(1)
+
+    @cached_property
+    def typical_z(self) -> Array:
+        """The median of z, and two outer quantiles."""
+        cumulative = self.environment.shares.cumsum()
+        places = cumulative.searchsorted(cumulative[-1] * np.array([0.5, 0.05, 0.95]))
+        return self.environment.z[places[: 3 if self.model.environment.has_z else 1]]
