@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,14 +13,14 @@ from ..arrays import Array
 from ..coefficients import checked
 from ..errors import ModelError, shown, suggestion
 from .empirical import Empirical
-from .from_scipy.continuous import Continuous, Profile, profile_of
-from .from_scipy.discrete import discrete_law
-from .from_scipy.source import Source
 from .law import Law
 from .means import means_at
 from .mixture import Mixture
 from .named import Gamma
 from .parametric import ParametricLaw
+
+if TYPE_CHECKING:  # imported where they are used, since most models have no SciPy law
+    from .from_scipy import Profile, Source
 
 _ROUNDING = 1e-14  # of loc + scale × the lower end, as in a normal law truncated at 0
 
@@ -54,6 +54,8 @@ class ScipyLaw(ParametricLaw):
         """The law of a frozen or new-style distribution, a histogram, or a family that has no shape parameter."""
         from scipy import stats
 
+        from .from_scipy import Source, discrete_law
+
         if hasattr(distribution, "components") and hasattr(distribution, "weights"):
             return Mixture(distribution.weights, list(distribution.components))
         family, parameters = getattr(distribution, "dist", distribution), {}
@@ -86,7 +88,7 @@ class ScipyLaw(ParametricLaw):
         loc, scale = shapes.pop("loc", 0.0), shapes.pop("scale", 1.0)
         return self.__dict__["_family"], tuple(shapes.values()), loc, scale
 
-    def _checked_source(self) -> Source:
+    def _checked_source(self) -> "Source":
         family, shapes, loc, scale = self._placement()
         source = _source(family, shapes)
         lower, upper = source.support
@@ -103,6 +105,8 @@ class ScipyLaw(ParametricLaw):
 
     @functools.cached_property
     def _law(self) -> Law:
+        from .from_scipy import Continuous, discrete_law
+
         family, shapes, loc, scale = self._placement()
         source = self._checked_source()
         if source.is_discrete:
@@ -128,6 +132,8 @@ class ScipyLaw(ParametricLaw):
         return means_at(*self._many) if self._many else self._law.moment(n)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
+        from .from_scipy import Continuous
+
         family, shapes, loc, scale = self._placement()
         if any(np.ndim(shape) for shape in shapes):
             return np.asarray(family.rvs(size=size, random_state=rng, **self._parameters), float)
@@ -192,10 +198,14 @@ def _parameter_ranges(family: Any, parameters: dict[str, Any]) -> dict[str, chec
 
 # Laws that differ in loc and scale only share these, which makes a sweep or an inflation index cheap.
 @functools.lru_cache(maxsize=64)
-def _source(family: Any, shapes: tuple[float, ...]) -> Source:
+def _source(family: Any, shapes: tuple[float, ...]) -> "Source":
+    from .from_scipy import Source
+
     return Source(family(*shapes) if hasattr(family, "freeze") else family)
 
 
 @functools.lru_cache(maxsize=64)
-def _profile(family: Any, shapes: tuple[float, ...]) -> Profile:
+def _profile(family: Any, shapes: tuple[float, ...]) -> "Profile":
+    from .from_scipy import profile_of
+
     return profile_of(_source(family, shapes))

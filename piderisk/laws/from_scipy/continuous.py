@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from ...arrays import Array
 from ...coefficients.breaks import sign_changes
 from ...errors import AccuracyWarning, ModelError
 from ..law import Law
+from ..tail_table import TailTable
 from .density import Density, Integral, integrate
 from .far_tail import far_tail
 from .source import Source
 
 _AGREEMENT = 1e-11  # between SciPy's survival function and the density's integral, for the former to be used
+_CLEAN = 1e-13  # an integral this accurate is kept, since it is faster than any SciPy method
 _TOLERABLE_NOISE = 1e-9  # leaves the solver's eight digits alone
+_NARROW = 0.02  # a fall within this share of a cell may lie before its first node
 _LAST_DIGITS = 1e-11  # where 1 - cdf has five digits left
 
 
@@ -28,6 +32,7 @@ class Profile:
     lower: float
     width: float
     typical: float
+    spread: float
     breaks: Array
     tail_index: float
     mgf_limit: float
@@ -48,6 +53,15 @@ class Continuous(Law):
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self.isf(1 - rng.random(size)).clip(self.lower)
+
+    @cached_property
+    def table(self) -> TailTable:
+        """With edges around the bulk, where a narrow law could fall between the nodes of a wide cell."""
+        centre, spread = self.lower + self.scale * self.profile.typical, self.scale * self.profile.spread
+        steps = spread * 4.0 ** np.arange(30)
+        steps = steps[steps < _NARROW * centre]
+        edges = np.concatenate([self.breaks, centre - steps, centre + steps])
+        return TailTable.build(self._sf, self.scale_hint, edges)
 
     @property
     def scale_hint(self) -> float:
@@ -72,6 +86,7 @@ class Continuous(Law):
 
 
 def profile_of(source: Source) -> Profile:
+    source.seconds_spent = 0.0
     with np.errstate(all="ignore"):
         density = _density(source)
         if not source.has_density:
@@ -81,7 +96,7 @@ def profile_of(source: Source) -> Profile:
         integral = integrate(density, breaks, total=1.0)
         sf = _better_of(source, density, integral)
         far, typical = integral.far, _typical(sf, integral.cells.edges, density.centre)
-        return Profile(sf, density.offset, density.width, typical, breaks, far.index, far.mgf_limit)
+        return Profile(sf, density.offset, density.width, typical, density.spread, breaks, far.index, far.mgf_limit)
 
 
 def _density(source: Source) -> Density:
@@ -104,14 +119,14 @@ def _typical(sf: Callable[[Array], Array], edges: Array, median: float) -> float
 
 
 def _better_of(source: Source, density: Density, integral: Integral) -> Callable[[Array], Array]:
-    """SciPy's survival function if it is quick and as accurate as the density's integral, else that integral."""
+    """The density's integral, unless that is noisy and SciPy's survival function agrees with it."""
     mismatch = abs(integral.total - 1)
     noise, edges = max(integral.noise, mismatch), integral.cells.edges
 
     def native(w: Array) -> Array:
         return np.where(w >= edges[-1], integral(w), np.nan_to_num(source.sf(density.offset + w)))
 
-    if source.has_formula("sf") or noise > _AGREEMENT or (source.has_formula("cdf") and integral.blur > _AGREEMENT):
+    if noise > _CLEAN:
         points = (edges[:-1] + edges[1:]) / 2
         points = points[:: len(points) // 2000 + 1]
         expected = integral(points)
@@ -135,14 +150,16 @@ def _without_density(source: Source, density: Density) -> Profile:
 
     breaks = replace(density, log=lambda w: np.log(native(w))).breaks()
     if density.width < math.inf:
-        return Profile(native, density.offset, density.width, density.centre, breaks, math.inf, math.inf)
+        return Profile(
+            native, density.offset, density.width, density.centre, density.spread, breaks, math.inf, math.inf
+        )
     floor = 0.0
     if not source.has_formula("sf"):
         floor = _LAST_DIGITS
         _warn("the distribution defines neither _pdf nor _sf, so its tail is 1 - cdf, which is lost below 1e-16")
     # S(w) / w decays as the density does, up to a power of w that only a power tail feels.
     far = far_tail(lambda w: np.log(np.where((s := native(w)) > floor, s, 0) / w), density.centre, density.spread)
-    return Profile(native, density.offset, math.inf, density.centre, breaks, far.index, far.mgf_limit)
+    return Profile(native, density.offset, math.inf, density.centre, density.spread, breaks, far.index, far.mgf_limit)
 
 
 def _warn(cause: str) -> None:

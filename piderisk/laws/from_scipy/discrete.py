@@ -43,6 +43,7 @@ class _Unbounded(Empirical):
 
 def discrete_law(source: Source, loc: float) -> Law:
     first, last = source.support
+    source.seconds_spent = 0.0
     with np.errstate(all="ignore"):
         if not source.log_density(first) > math.log(TINY):
             first = float(np.fmax(first, source.quantile(1e-30)))
@@ -92,6 +93,13 @@ def _smoothed(source: Source, lower: float, upper: float, loc: float, share: flo
     integral = integrate(Density(log_density, lower, upper - lower, centre, spread), NO_POINTS, total=None)
     far = integral.far
     profile = Profile(
-        lambda w: integral(w) / integral.total, lower, upper - lower, centre, NO_POINTS, far.index, far.mgf_limit
+        lambda w: integral(w) / integral.total,
+        lower,
+        upper - lower,
+        centre,
+        spread,
+        NO_POINTS,
+        far.index,
+        far.mgf_limit,
     )
     return integral.total, Continuous(profile, lower + loc, 1.0)
