@@ -102,6 +102,8 @@ def find_layout(rows: Sequence[Row], column: str | int | None, header: int | Non
     width = max(map(len, [names, *data]))
     layout = Layout(start, names, _only_column(names, data, width) if column is None else _given(names, column, width))
     found_by_name = isinstance(column, str) and folded(column) in map(folded, names)
+    if header is None and not found_by_name and _filled(names) == 1 and len(names) < min(map(len, data)):
+        return Layout(start, [], layout.column)  # a title, and no header
     if names and header is None and not found_by_name and _may_be_data(rows, layout):
         raise ModelError(
             f"row {start}: {layout.label} may be a header or an unreadable amount. Correct it, or give header={start}."

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -109,7 +110,9 @@ def _commas_are_in_amounts(table: TextTable, options: _Options) -> bool:
     if not split or 2 * sum(map(is_one_amount, split)) <= len(split):
         return False
     if index is None:
-        return options.decimal == "," or (options.column is None and len({len(row) for row in data}) > 1)
+        # Rows of different lengths, or digits such as the 05 of 2,05, are no table.
+        no_table = len({len(row) for row in data}) > 1 or any(re.match(r"0\d", row[-1]) for row in split)
+        return options.decimal == "," or (options.column is None and no_table)
     if len(rows[index]) == 1 or options.decimal == ",":
         return True
     if all(map(is_one_amount, data)):
@@ -127,7 +130,7 @@ def _column(rows: Iterator[Row], options: _Options, delimiter: str | None) -> tu
     head = _sample(rows, options)
     layout = find_layout(head, options.column, options.header)
     width = len(layout.names) or max(map(len, head))
-    amounts, totals, numbers, blanks = Amounts(options.decimal), Totals(), [np.empty(0, int)], list[int]()
+    amounts, totals, numbers, blanks = Amounts(options.decimal), Totals(), [np.empty(0, int)], [np.empty(0, int)]
     rows, first, column = itertools.chain(head[layout.start :], rows), layout.start + 1, layout.column
     lengths: set[int] = set()
     while chunk := list(itertools.islice(rows, _CHUNK_CELLS // max(map(len, head)) + 1)):
@@ -137,7 +140,8 @@ def _column(rows: Iterator[Row], options: _Options, delimiter: str | None) -> tu
             _check_widths(chunk, places, layout, lengths)
         if not all(cells):
             kept = np.array([bool(cell) for cell in cells])
-            blanks += [places[i] for i in np.flatnonzero(~kept) if width == 1 or "".join(chunk[i]).strip(" \t\x1a")]
+            in_use = [width == 1 or bool("".join(row).strip(" \t\x1a")) for row in chunk]
+            blanks.append(places[~kept & in_use])
             chunk, cells, places = list(itertools.compress(chunk, cells)), list(filter(None, cells)), places[kept]
         if cells:
             amounts.add(cells, places)
@@ -155,7 +159,7 @@ def _column(rows: Iterator[Row], options: _Options, delimiter: str | None) -> tu
         )
     if is_total.all():
         raise ModelError(f"has no amounts in column {layout.label}. {_FORMULAS * (delimiter is None)}Give another.")
-    skipped = np.array(blanks, int)
+    skipped = np.concatenate(blanks)
     skipped = skipped[(skipped > places[0]) & (skipped < places[-1])] if width == 1 else skipped
     notes = [f"skipped {is_total.sum():,} total(s), in {_rows(places[is_total])}."] if is_total.any() else []
     if len(skipped):

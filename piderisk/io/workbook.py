@@ -12,7 +12,8 @@ from ..errors import ModelError, shown
 from .layout import folded, listed
 from .rows import MAX_BYTES, MAX_ROWS, SAMPLE_ROWS, Row, too_many_rows
 
-_CHUNK = 1000  # rows read under one guard
+_CHUNK = 200  # rows read under one guard
+_MAX_CELLS = 100_000_000  # empty ones included, which take time but no room in the file
 
 
 def is_workbook(stream: BinaryIO) -> bool:
@@ -66,13 +67,17 @@ def _only_candidate(sheets: list[Any], wanted: str) -> Any:
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
+    if (sheet.max_row or 0) > MAX_ROWS + SAMPLE_ROWS:
+        raise too_many_rows()
     sheet.reset_dimensions()  # some programs declare too few rows, and the rest would be lost
-    rows = sheet.iter_rows(values_only=True)
+    rows, cells = sheet.iter_rows(values_only=True), 0
     for _ in range((MAX_ROWS + SAMPLE_ROWS) // _CHUNK + 1):
         with _guarded():
             chunk = [[_text(cell) for cell in row] for row in itertools.islice(rows, _CHUNK)]
         if not chunk:
             return
+        if (cells := cells + sum(map(len, chunk))) > _MAX_CELLS:
+            raise ModelError(f"has over {_MAX_CELLS:,} cells. Save the column of losses alone.")
         yield from chunk
     raise too_many_rows()
 

@@ -74,7 +74,8 @@ def test_files_as_people_save_them(read, text, column):
 
 def test_a_file_needs_no_header(read):
     assert read(table([], "{}")) == read(table([], "{}", COMMA)) == read(table([], "1980-01-03;{}", COMMA)) == LOSSES
-    assert read(table([], "3,{}"), 2) == LOSSES
+    assert read(table([], "3,{}"), 2) == read(table(["Fire losses"], "1980-01-03;{}", COMMA)) == LOSSES
+    assert read("1,25\n2,05\n") == [1.25, 2.05]
 
 
 def test_a_year_can_name_a_column(read):
