@@ -52,6 +52,15 @@ class Coefficient:
             )
         return result
 
+    def overflow_free(self, x: Array, z: float = 0.0, t: float = 0.0) -> int:
+        """How many of the increasing x come before an overflow, as in exp(x) / (1 + exp(x)), spoils the value."""
+        if "x" not in self.variables or (good := np.abs(self.unchecked(x, z, t)) < 1e140).all():
+            return len(x)
+        first, overflows = int(good.argmin()), []
+        with np.errstate(all="ignore", over="call", call=lambda *_: overflows.append(True)):
+            value = self.expression.formula({"x": x[first : first + 1], "z": z, "t": t})
+        return first if overflows or np.isfinite(value).all() else len(x)
+
     def breaks(self, variable: str, scan: Array, **others: float) -> Array:
         """Where the coefficient jumps or kinks as `variable` runs over the increasing points `scan`."""
         if variable not in self.variables:

@@ -22,7 +22,9 @@ def wrap(function: Callable[..., Any], field: str) -> Expression:
     def call_on_numbers(*values: float) -> float:
         try:
             return float(call(*values))
-        except (ArithmeticError, ValueError):  # math.exp and math.log raise where NumPy gives inf or NaN
+        except OverflowError:
+            return float(np.float64(1e308) * 10)  # an overflow that NumPy's error state notices
+        except (ArithmeticError, ValueError):  # math.log raises where NumPy gives NaN
             return math.nan
         except Exception as error:
             place = ", ".join(f"{name} = {value:g}" for name, value in zip(names, values, strict=True))

@@ -17,6 +17,7 @@ from .tails import Tail
 
 _LOG_CHANGE_PER_PANEL = 12.0  # the most that a resolved function changes by across a panel
 _NEGLIGIBLE = -30.0  # the log of a share that even a crude rule gets right enough
+_INTERVALS_AT_ONCE = 2000
 _PAIRS_AT_ONCE = 2e6  # divided by order³; bounds the temporary arrays
 
 
@@ -29,7 +30,7 @@ class Kernel:
 
 
 def convolution(tail: Tail, mesh: Mesh, scale: float, first: int = 0) -> Kernel:
-    """The rows of the panels from `first` on. `scale` is the lag over which S has most of its integral."""
+    """The rows of the panels from `first` on. `scale` is the lag over which S has most of its integral, or inf."""
     panel, edges, widths, order = mesh.panel, mesh.edges, mesh.widths, mesh.order
     rule, own_weights, _, to_panel = _tensors(order)
     targets = np.arange(first, mesh.cells)
@@ -37,10 +38,10 @@ def convolution(tail: Tail, mesh: Mesh, scale: float, first: int = 0) -> Kernel:
     target = row + first
     gap, source_width = edges[target] - edges[source + 1], widths[source]
     with np.errstate(all="ignore"):
-        share = np.log(tail(gap) * (source_width / scale)) + _LOG_CHANGE_PER_PANEL * (target - source + 1)
+        share = np.log(tail(gap) * np.maximum(source_width / scale, 1)) + _LOG_CHANGE_PER_PANEL * (target - source + 1)
         rough = tail.span(gap, gap + widths[target] + source_width) > 1.3 * min(1, (order / 20) ** 2)
-        rough &= share > _NEGLIGIBLE
-        near, far = rough.nonzero()[0], (~rough & (share > 2 * _NEGLIGIBLE)).nonzero()[0]
+        rough &= (share > _NEGLIGIBLE) | (scale == np.inf)
+        near, far = rough.nonzero()[0], (~rough & ((share > 2 * _NEGLIGIBLE) | (scale == np.inf))).nonzero()[0]
 
         weights = np.zeros((len(targets), order, mesh.cells, order))
         own = widths[first:]
@@ -55,6 +56,20 @@ def convolution(tail: Tail, mesh: Mesh, scale: float, first: int = 0) -> Kernel:
                 k = pairs[start : start + size]
                 weights[row[k], :, source[k]] = blocks_of(tail, panel, gap[k], widths[target[k]], source_width[k])
     return Kernel(weights, averages[len(own) :] @ to_panel / panel.weights)
+
+
+def edge_projections(tail: Tail, mesh: Mesh, edges: int) -> Array:
+    """(panel, node, edge): S(x - edge) projected on each panel beyond it, for the first `edges` edges."""
+    rule, _, _, to_panel = _tensors(mesh.order)
+    target, edge, _ = ragged_ranges(np.minimum(np.arange(mesh.cells) + 1, edges))
+    gap, result = mesh.edges[target] - mesh.edges[edge], np.zeros((mesh.cells, mesh.order, edges))
+    with np.errstate(all="ignore"):
+        reached = (tail(gap) > 0).nonzero()[0]
+        for start in range(0, len(reached), _INTERVALS_AT_ONCE):
+            k = reached[start : start + _INTERVALS_AT_ONCE]
+            averages = tail.averages(gap[k], mesh.widths[target[k]], rule)
+            result[target[k], :, edge[k]] = averages @ to_panel / mesh.panel.weights
+    return result
 
 
 def pointwise(tail: Tail, mesh: Mesh) -> Array:

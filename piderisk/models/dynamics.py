@@ -101,7 +101,7 @@ class Dynamics:
     def variables(self) -> frozenset[str]:
         """What the movement depends on; x counts also where it enters through interest or a fraction invested."""
         named = frozenset().union(*[c.variables for c in self.coefficients], *[law.variables for law in self.laws])
-        scales = self.interest.constant != 0 or bool(self.asset and self.asset.proportional)
+        scales = self.interest.constant != 0 or bool(self.asset and (self.asset.proportional or self.asset.jumps))
         return named | {"x"} if scales else named
 
     @property

@@ -77,6 +77,15 @@ class JumpLaw:
             np.repeat([1, 2], [heavy.sum(), len(kinks)]),
         )
 
+    def smooth_start(self, rtol: float) -> float:
+        """The widest first panel in which S is smooth, or holds too little of the curve to matter."""
+        if self.law.is_discrete or self.has_many_atoms:
+            return np.inf
+        table = self.law.table
+        edges, drops = table.edges[1:40], table.values[0] - table.values[1:40]
+        harmless = edges[drops * edges < 300 * rtol * self.law.scale_hint]
+        return max(2 * edges[0], harmless[-1] if len(harmless) else 0)
+
     def limited_moments(self, limits: Array) -> tuple[Array, Array]:
         """Rough values of ∫ S and ∫ y S up to each of the increasing `limits`."""
         points = np.append(0, self.law.scale_hint * 1.2 ** np.arange(-60, 450))

@@ -1,0 +1,92 @@
+"""A guess of how fast the ruin curve falls, to lay out the first mesh. Refinement corrects it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ..operator.returns import log_moment
+from ..outlook import Outlook
+
+_POINTS = 1.3 ** np.arange(-20, 880)  # in units, up to 1e100
+
+
+@dataclass(frozen=True)
+class Decay:
+    outlook: Outlook
+
+    @cached_property
+    def x(self) -> Array:
+        return np.append(0, self.outlook.equation.unit * _POINTS)
+
+    def _along(self, values: Array) -> Array:
+        """A quantity of the scan, continued beyond it by its last power."""
+        scan = self.outlook.scan
+        result = np.interp(self.x, scan, values)
+        if len(scan) > 1 and values[-1] * values[-2] > 0:
+            power = np.log(values[-1] / values[-2]) / np.log(scan[-1] / scan[-2])
+            result *= np.maximum(self.x / scan[-1], 1) ** np.clip(power, -2, 2)
+        return result
+
+    @cached_property
+    def spread(self) -> Array:
+        """Half the long-run variance rate of the reserve, counting jumps up to its own size."""
+        outlook, equation, weights = self.outlook, self.outlook.equation, self.outlook.weights
+        spread = self._along(outlook.half_variance) + weights @ equation.stable_variance(self.x) + self._modulation()
+        limits = np.maximum(self.x, 10 * equation.unit)
+        gain_rates = equation.per_state(lambda dynamics: dynamics.gain_rate, np.zeros(1))[:, 0]
+        for groups, rates in ((equation.claims, equation.claim_rates * outlook.speed[0]), (equation.gains, gain_rates)):
+            for law, members in groups:
+                spread += weights[members] @ rates[members] * law.limited_moments(limits)[1]
+        if equation.return_jumps:
+            spread += self._along(weights @ np.minimum(log_moment(equation, outlook.scan, 2), 1e300) / 2)
+        return np.abs(spread) + 1e-300
+
+    def _modulation(self) -> float:
+        """What the environment's swings add to the spread (or regular waits take from it), near 0."""
+        equation, weights = self.outlook.equation, self.outlook.weights
+        states = equation.states
+        if states.size == 1:
+            return 0.0
+        means = np.zeros(states.size)
+        for law, members in equation.claims:
+            means[members] = min(law.mean, 100 * law.law.scale_hint)
+        losses = means[:, None] * states.claims - np.diag(self.outlook.drifts[:, 0])
+        centred = losses.sum(1) - weights @ losses.sum(1)
+        deviation = np.linalg.lstsq(states.generator, -centred, rcond=1e-14)[0]
+        return float(weights @ losses @ (deviation - weights @ deviation))
+
+    @cached_property
+    def foldings(self) -> Array:
+        """About -log ψ at `x`: the diffusion approximation, but no faster than single large jumps allow."""
+        outlook, equation, x = self.outlook, self.outlook.equation, self.x
+        profit = np.maximum(self._along(outlook.profit), 0)
+        rate, size = profit / self.spread, self._jump_size()
+        if size:
+            rate = np.log1p(rate * size) / size
+        diffusive = np.append(0, np.cumsum(np.minimum(rate[1:], rate[:-1]) * np.diff(x)))
+        # Noise in proportion to the reserve lowers the power of the tail by 1.
+        diffusive = np.maximum.accumulate(
+            diffusive - np.log(np.maximum(self._along(outlook.half_variance) / self.spread[0], 1)) / 2
+        )
+        direct = outlook.weights @ equation.stable_variance(x) / np.maximum(x, 1e-300)
+        for law, members in equation.claims:
+            direct += (
+                outlook.weights[members]
+                @ equation.claim_rates[members]
+                * np.fmin(law.law.integrated_tail(x), 10 * x * law.law.sf(x))
+            )
+        single = np.maximum.accumulate(-np.log(np.abs(direct[1:]) / (profit[1:] + 1e-300) + 1e-320))
+        return np.minimum(
+            diffusive, np.append(0, np.where(direct[1:] == 0, np.inf, np.maximum(single, 0)))
+        ) + 1e-9 * np.arange(len(x))
+
+    def _jump_size(self) -> float:
+        return self.outlook.equation.unit if self.outlook.equation.claims else 0.0
+
+    def reserve_at(self, foldings: float) -> float:
+        return float(np.interp(foldings, self.foldings, self.x))
+
+    def foldings_at(self, x: float) -> float:
+        return float(np.interp(x, self.x, self.foldings))

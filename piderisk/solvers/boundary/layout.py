@@ -1,0 +1,102 @@
+"""The first mesh of a boundary value problem: fine at layers and kinks, and as wide as the curve allows."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...coefficients.breaks import sign_changes
+from ..kinks import find_kinks
+from ..outlook import Outlook
+
+FARTHEST = 1e100  # in units; the square of a reserve must stay a float
+_MOST_TURNING_STATES = 8  # with more states, the zeros of the drift are left to refinement
+_LOW, _LOW_STEP = 1e-3, 1e-6  # under stable motion a solve answers from this many units, or so many times fewer
+
+
+def panel_ratio(order: int, rtol: float) -> float:
+    """How much wider than its distance from a singularity a panel may be."""
+    ellipse = (0.3 * rtol) ** (-1 / order)
+    return float(np.clip(4 / (ellipse + 1 / ellipse - 2), 0.5, 3))
+
+
+@dataclass(frozen=True)
+class Layout:
+    outlook: Outlook
+    rtol: float
+
+    @cached_property
+    def is_singular(self) -> bool:
+        """Whether stable motion without Brownian noise makes ψ fall as u^(α - 1) from 0."""
+        equation = self.outlook.equation
+        return bool(((equation.stable_variance(np.ones(1)) > 0)[:, 0] & (self.outlook.half_variances[:, 0] == 0)).any())
+
+    def low_for(self, u: Array) -> Array:
+        if not self.is_singular:
+            return np.zeros(len(u))
+        first = _LOW * self.outlook.equation.unit
+        steps = np.ceil(np.log(np.clip(np.where(u > 0, u, first) / first, 1e-60, 1)) / math.log(_LOW_STEP))
+        return first * _LOW_STEP**steps
+
+    @cached_property
+    def breaks(self) -> Array:
+        """Thresholds, and the reserves at which a drift without noise turns or a jump of the asset starts to ruin."""
+        outlook, equation = self.outlook, self.outlook.equation
+        found = [outlook.breaks]
+        if len(outlook.scan) > 1 and equation.states.size <= _MOST_TURNING_STATES:
+            turning = (np.diff(outlook.drifts > 0) & (outlook.half_variances[:, 1:] == 0)).any(1)
+            found += [
+                sign_changes(lambda x, i=i: equation.drift(x)[i], outlook.scan)[:20] for i in turning.nonzero()[0]
+            ]  # type: ignore[misc]
+            for law, members in equation.return_jumps:
+                for factor in [*law.singularities[0][:20], law.law.support[0]]:
+
+                    def landing(x: Array, state: int = members[0], factor: float = factor) -> Array:
+                        return x + (factor - 1) * equation.per_state(lambda d: d.asset and d.asset.invested, x)[state]
+
+                    found.append(sign_changes(landing, outlook.scan)[:20])
+        points = np.unique(np.concatenate(found))
+        return points[(points > 1e-12 * equation.unit) & (np.diff(points, prepend=0) > 1e-10 * points)]
+
+    def _layer(self, x: float) -> float:
+        """The thinnest layer at x, where the noise balances the drift."""
+        outlook = self.outlook
+        index = min(outlook.scan.searchsorted(x * (1 + 1e-10)), len(outlook.scan) - 1)
+        noise, drift = outlook.half_variances[:, index], np.abs(outlook.drifts[:, index])
+        return float(np.min(noise / (drift + 1e-300), where=noise > 0, initial=math.inf))
+
+    def edges(
+        self, low: float, reach: float, end: float, first: float, widest: Callable[[float], float], order: int
+    ) -> Array:
+        """From 0 to about `end`. `first` is the widest first panel, and `widest` the limit at each reserve."""
+        equation = self.outlook.equation
+        laws = [law for law, _ in equation.claims[:8]]
+        rates, drift = (
+            equation.claim_rates @ self.outlook.weights,
+            abs(self.outlook.weights @ self.outlook.drifts[:, 0]),
+        )
+        length = np.clip(drift / rates, 0.3 * equation.unit, 100 * equation.unit) if rates > 0 else equation.unit
+        kinks = find_kinks(laws, self.breaks[self.breaks < end], length, self.rtol, order)
+        ratio, foldings = panel_ratio(order, self.rtol), order / 3.5
+        first = min([first, foldings * self._layer(0)] + [law.smooth_start(30 * self.rtol) for law in laws])
+        if self.is_singular:
+            # Whatever happens on the first panel acts like moving the boundary by its width.
+            first = min(first, self.rtol * low)
+        edges, corner = [0.0], 0.0
+        while edges[-1] < end and len(edges) < 300:
+            x = edges[-1]
+            relaxed = (
+                x > reach or x < low / 30 or (x < 1e-3 * equation.unit < self._layer(0) / 30 and not self.is_singular)
+            )
+            width = max(first, (2 * ratio + 1 if relaxed and x < reach else ratio * (1 + relaxed / 2)) * (x - corner))
+            edges.append(kinks.next_edge(x, min(width, widest(x))))
+            if edges[-1] in self.breaks:
+                corner, first = (
+                    edges[-1],
+                    min(foldings * self._layer(edges[-1]), max(width, equation.unit), 3 * equation.unit),
+                )
+                first = max(first, 1e-7 * corner)
+        return np.array(edges)

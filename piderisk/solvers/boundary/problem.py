@@ -1,0 +1,69 @@
+"""What the refinement loop needs from a problem: an infinite horizon, or a range of times."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from ...arrays import Array
+from ...grids.mesh import Mesh
+from ...models import RiskModel
+from ...models.arrivals import Start
+from ..solution import Quantity
+from .profile import Profile
+
+Field = Callable[[float], Profile]  # the solution at a time
+
+
+@dataclass(frozen=True)
+class Target:
+    """The curve whose error is controlled. Without a `start`, that is every regime, or a gridded environment's usual starts."""
+
+    quantity: Quantity = "ruin"
+    start: Start = None
+
+
+@dataclass(frozen=True)
+class Rung:
+    """The reserves that one solve answers for, and about the smallest ψ among them."""
+
+    low: float
+    reach: float
+    depth: float
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Everything but the mesh. `level` refines a gridded environment, and `effort` the treatment of time."""
+
+    start: Start
+    rung: Rung
+    level: int = 0
+    effort: int = 0
+
+
+class Problem(Protocol):
+    @property
+    def model(self) -> RiskModel: ...
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """The times at which the error is controlled."""
+
+    @property
+    def most_effort(self) -> int: ...
+
+    def rung(self, index: int, low: float) -> Rung | None:
+        """Rungs of increasing reach; None beyond the last."""
+
+    def low_for(self, u: Array) -> Array:
+        """The `low` of the rung that serves each reserve; it differs only where ψ is singular at 0."""
+
+    def first_edges(self, rung: Rung, order: int) -> Array: ...
+
+    def further_edges(self, edges: Array, excess: float, order: int) -> Array:
+        """Edges to append, so that the error from ending the mesh falls by the factor `excess`."""
+
+    def solve(self, mesh: Mesh, setting: Setting, advance: Callable[[int], None]) -> Field: ...
+
+    def at_infinity(self, profile: Profile) -> Array:
+        """(state, column): the limits of the profile's columns."""

@@ -1,0 +1,140 @@
+"""A solution on one mesh at one time, and the curve that a start makes of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...grids.kernel import edge_projections
+from ...grids.mesh import Mesh
+from ..jump_law import JumpLaw
+from ..operator import Operator
+from ..solution import Quantity
+
+SURVIVAL = 2  # the column after the two causes
+COLUMNS: dict[Quantity, Array] = {
+    "claim": np.array([1.0, 0, 0]),
+    "perturbation": np.array([0, 1.0, 0]),
+    "ruin": np.array([1.0, 1, 0]),
+    "survival": np.array([0, 0, 1.0]),
+}
+_AT_ZERO = np.array([0, 1.0, 0])  # where reaching 0 is ruin
+# ψ is off by at most this × its last three Legendre coefficients, even with a kink in the panel.
+_ERROR_PER_ROUGHNESS = 2.0
+_ERROR_SLOPE = 40.0  # a polynomial's error grows this fast, per panel width, from an edge where it is exact
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`values` is (state, panel, node, column), with the columns claim, perturbation and survival.
+
+    The doubts have the same shape: the absolute error from ending the mesh, and from the treatment of time.
+    """
+
+    operator: Operator
+    values: Array
+    far_doubt: Array
+    time_doubt: Array | None = None
+
+    @cached_property
+    def _steps(self) -> list[tuple[JumpLaw, Array, Array]]:
+        """For each law of many atoms, ψ holds k × its integrated tail T: (law, k, T as the panels render it)."""
+        operator, mesh, found = self.operator, self.operator.mesh, []
+        equation, panel = operator.equation, mesh.panel
+        for law, members in equation.claims:
+            if not law.has_many_atoms:
+                continue
+            drift, factor = operator.drift[members], np.zeros(self.values.shape)
+            direct = (
+                (drift > 0).all(2)
+                & ~operator.noise[members].any(2)
+                & ~equation.stable_variance(np.ones(1))[members].astype(bool)
+            )
+            falls = equation.states.claims[members] @ (np.eye(3)[0] - panel.at_left @ self.values[:, 0])
+            factor[members] = (
+                np.where(direct[..., None], equation.speed(mesh.nodes) / drift, 0)[..., None] * falls[:, None, None]
+            )
+            upwind = np.linalg.inv(np.outer(panel.lift_right, panel.at_right) - panel.derivative)
+            within = edge_projections(law.tail, mesh, 1)[:, :, 0] @ upwind.T * mesh.widths[:, None]
+            found.append((law, factor, within + law.integrated_tail(mesh.edges[1:])[:, None]))
+        return found
+
+    def lines(self, weights: Array, quantity: Quantity) -> "Lines":
+        """The curves for the rows of `weights` over the states."""
+        mesh, column, sizes = self.operator.mesh, COLUMNS[quantity], np.abs(weights)
+        panel, values = mesh.panel, self.values @ column
+        smooth, steps, leftover = values, [], np.zeros(values.shape[:2])
+        for law, factor, rendered in self._steps:
+            factor = factor @ column
+            smooth = smooth - factor * rendered
+            leftover += np.ptp(factor, axis=2) * panel.roughness(rendered) * 4 / panel.order
+            steps.append((law, np.tensordot(weights, factor, 1)))
+        local = _ERROR_PER_ROUGHNESS * (panel.roughness(smooth) + leftover)
+        # A layer too thin for the panel shows as a jump at its edge, and may leave the polynomial smooth.
+        absorbing, at_zero = self.operator.absorbing, float(_AT_ZERO @ column)
+        local[absorbing, 0] += np.abs(values[absorbing, 0] @ panel.at_left - at_zero)
+        noisy = self.operator.noise.any(2)
+        jumps = np.abs(values[:, 1:] @ panel.at_left - values[:, :-1] @ panel.at_right) * (noisy[:, 1:] | noisy[:, :-1])
+        local[:, 1:] = np.maximum(local[:, 1:], jumps * (mesh.widths[1:] >= mesh.widths[:-1] / 2))
+        local[:, :-1] = np.maximum(local[:, :-1], jumps * (mesh.widths[:-1] >= mesh.widths[1:] / 2))
+
+        def doubt(by_column: Array | None) -> Array:
+            return np.zeros((len(weights), mesh.cells)) if by_column is None else sizes @ (by_column @ column).max(2)
+
+        pinned = np.where(sizes @ ~absorbing > 1e-12, np.nan, at_zero)
+        return Lines(
+            mesh,
+            np.tensordot(weights, smooth, 1),
+            steps,
+            sizes @ local,
+            doubt(self.far_doubt),
+            doubt(self.time_doubt),
+            pinned,
+        )
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Several curves: polynomials `smooth` (line, panel, node) plus the `steps`. Errors are (line, panel)."""
+
+    mesh: Mesh
+    smooth: Array
+    steps: list[tuple[JumpLaw, Array]]
+    local_error: Array
+    far_error: Array
+    time_error: Array
+    pinned: Array  # the exact value at 0, where the boundary condition fixes it; else NaN
+
+    def __call__(self, u: Array) -> Array:
+        """(line, point)."""
+        mesh = self.mesh
+        values = mesh.interpolate(self.smooth.transpose(1, 2, 0), u).T
+        for law, factor in self.steps:
+            values += mesh.interpolate(factor.transpose(1, 2, 0), u).T * law.law.integrated_tail(u)
+        near = (u < mesh.edges[1]) & (not self.steps)
+        if near.any() and (fixed := np.isfinite(self.pinned)).any():
+            # From the slope, so that a curve which starts at 0 keeps its relative accuracy there.
+            panel, place = mesh.panel, u[near] / mesh.edges[1]
+            means = self.smooth[fixed, 0] @ (panel.mean_from_left @ panel.derivative).T
+            values[np.ix_(fixed, near)] = self.pinned[fixed, None] + place * (means @ panel.basis(place).T)
+        return np.where((u == 0) & np.isfinite(self.pinned)[:, None], self.pinned[:, None], values)
+
+    @cached_property
+    def at_nodes(self) -> Array:
+        values = self.smooth
+        for law, factor in self.steps:
+            values = values + factor * law.law.integrated_tail(self.mesh.nodes)
+        return values
+
+    def error_shape(self, u: Array) -> Array:
+        """(line, point): the share of a panel's error that applies, which vanishes towards a pinned value."""
+        return np.where(np.isfinite(self.pinned)[:, None], np.minimum(1, _ERROR_SLOPE * u / self.mesh.edges[1]), 1)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """(line, panel): the smallest value that the panel's error is measured against."""
+        values = np.abs(self.at_nodes)
+        ends = np.abs(self.at_nodes @ self.mesh.panel.at_right)
+        values[:, 0] /= self.error_shape(self.mesh.nodes[0])
+        return np.minimum(values.min(2), ends)

@@ -1,0 +1,187 @@
+"""Refining the mesh, the order, the environment's grid and the treatment of time until the tolerance is met."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import ModelError
+from ...grids.mesh import Grid, Mesh
+from ...progress import progress
+from ..solution import Estimate, Query, Tolerance
+from .problem import Field, Problem, Rung, Setting, Target
+from .profile import Lines, Profile
+from .splitting import split
+
+# Shares of the tolerance. The rest is left for the gap between the last two solves.
+_LOCAL_SHARE, _FAR_SHARE, _TIME_SHARE = 0.4, 0.1, 0.2
+_GAP_SHARE = 0.25
+_ORDER_STEP = 2
+_COARSE_SLACK = 15.0  # a smooth panel's local bound falls by more than this when the order takes a step
+_BEYOND_SLACK = 3.0  # errors beyond the reach come back to it damped
+_MOST_STEPS, _MOST_ROUNDS, _MOST_PANELS = 4, 30, 320
+_MOST_WORK = 1.5e12  # floating-point operations, about a minute
+_ROUNDING = 3e-13
+
+
+def first_order(tolerance: Tolerance, states: int) -> int:
+    """High orders need fewer unknowns, but a panel's work grows with the cube of states × order."""
+    digits = -np.log10(max(tolerance.rtol, tolerance.atol * 10, 1e-13))
+    return int(np.clip(round(digits * (2 if states <= 4 else 1.6)), 7, 20))
+
+
+@dataclass(frozen=True)
+class Refined:
+    """The last two solves of a rung. Their gap measures the errors that no single panel shows."""
+
+    fine: Field
+    coarse: Field
+    obstacle: str
+    _cache: dict[tuple[object, ...], tuple[Lines, Lines, Array]] = field(default_factory=dict)
+
+    def evaluate(self, u: Array, query: Query) -> Estimate:
+        assert query.t is not None
+        key = query.quantity, start_key(query.start), query.t
+        if (found := self._cache.get(key)) is None:
+            fine, coarse = (
+                profile.lines(profile.operator.equation.states.weights(query.start)[None], query.quantity)
+                for profile in (self.fine(query.t), self.coarse(query.t))
+            )
+            if len(self._cache) > 64:
+                self._cache.clear()
+            found = self._cache[key] = fine, coarse, _relative_gap(fine, coarse)
+        fine, coarse, relative_gap = found
+        value, cell = fine(u)[0], fine.mesh.locate(u)[0]
+        error = (fine.local_error + fine.far_error + fine.time_error)[0, cell] * fine.error_shape(u)[0]
+        return Estimate(
+            value, error + np.abs(value - coarse(u)[0]) + (relative_gap[0, cell] + _ROUNDING) * np.abs(value)
+        )
+
+
+def start_key(start: object) -> object:
+    return start if start is None or isinstance(start, str) else repr(np.asarray(start).tolist())
+
+
+def _gap(fine: Lines, coarse: Lines) -> Array:
+    """At the fine nodes, as far as the coarse mesh goes."""
+    nodes = fine.mesh.nodes
+    values = coarse(np.minimum(nodes.ravel(), coarse.mesh.edges[-1])).reshape(fine.smooth.shape)
+    return np.where(nodes < coarse.mesh.edges[-1], np.abs(fine.at_nodes - values), 0)
+
+
+def _relative_gap(fine: Lines, coarse: Lines) -> Array:
+    """Over whole panels, since at any one point the two solves may happen to cross."""
+    return _gap(fine, coarse).mean(2) / (np.abs(fine.at_nodes).mean(2) + 1e-300)
+
+
+class Refinement:
+    """One rung's loop. The mesh is fitted at a low order; then order and level step up until two solves agree."""
+
+    def __init__(self, problem: Problem, target: Target, rung: Rung, tolerance: Tolerance, states: int) -> None:
+        self.problem, self.target, self.rung, self.tolerance = problem, target, rung, tolerance
+        self.order = first_order(tolerance, states)
+
+    def run(self) -> Refined:
+        problem = self.problem
+        mesh = Mesh(problem.first_edges(self.rung, self.order), self.order)
+        setting, coarse, work = Setting(self.target.start, self.rung), None, 0.0
+        obstacle = "rounding, or a curve with too many kinks for the limit on the grid's size"
+        with progress("solving", unit="panel") as advance:
+            for round_number in range(_MOST_ROUNDS + _MOST_STEPS):
+                fine = problem.solve(mesh, setting, advance)
+                profiles = [fine(t) for t in problem.times]
+                lines = [self._lines(profile) for profile in profiles]
+                cost = _work(profiles[0], setting, problem)
+                work += cost
+                if round_number < _MOST_ROUNDS and work + 6 * cost < _MOST_WORK:
+                    edges, effort = self._improved(profiles[0], lines, setting, coarse is None)
+                    if mesh.cells < len(edges) - 1 <= _MOST_PANELS or effort > setting.effort:
+                        mesh = Mesh(edges, mesh.order) if len(edges) - 1 <= _MOST_PANELS else mesh
+                        setting = replace(setting, effort=effort)
+                        continue
+                if coarse is not None:
+                    excess = max(
+                        self._gap_excess(line, coarse(t)) for line, t in zip(lines, problem.times, strict=True)
+                    )
+                    if excess <= 1 or setting.level == _MOST_STEPS or work + 3 * cost > _MOST_WORK:
+                        break
+                coarse, mesh = fine, Mesh(mesh.edges, mesh.order + _ORDER_STEP)
+                setting = replace(setting, level=setting.level + 1)
+        if setting.effort == problem.most_effort > 0:
+            obstacle = "a jump or kink of the curve in time, from a law's atoms, a threshold or a drift without noise"
+        elif problem.model.environment.is_gridded:
+            obstacle = "the limit on the grid's size, in the reserve or in the environment"
+        assert coarse is not None
+        return Refined(fine, coarse, obstacle)
+
+    def on_grid(self, grid: Grid) -> Refined:
+        """A single solve on a user's grid, continued by the usual panels."""
+        edges = self.problem.first_edges(self.rung, self.order)
+        edges = np.append(grid.edges, edges[edges > grid.edges[-1] + np.diff(grid.edges)[-1] / 2])
+        setting = Setting(self.target.start, self.rung, level=1, effort=min(self.problem.most_effort, 1))
+        field = self.problem.solve(Mesh(edges, grid.order), setting, lambda _: None)
+        return Refined(field, field, "")
+
+    def _lines(self, profile: Profile) -> Lines:
+        equation = profile.operator.equation
+        states = equation.states
+        if self.target.start is not None:
+            weights = [states.weights(self.target.start)]
+        elif not equation.model.environment.is_gridded:
+            weights = list(np.eye(states.size))
+        else:
+            weights = [states.weights(None)]
+            with suppress(ModelError):  # waits of infinite mean have no stationary start
+                weights.append(states.weights("stationary"))
+        return profile.lines(np.array(weights), self.target.quantity)
+
+    def _allowed(self, lines: Lines) -> Array:
+        """(line, panel). Beyond the reach, what is allowed at the reach."""
+        mesh, allowed = lines.mesh, self.tolerance.allowed(lines.sizes)
+        last = min(mesh.edges.searchsorted(self.rung.reach), mesh.cells) - 1
+        allowed[:, last + 1 :] = _BEYOND_SLACK * np.maximum(allowed[:, last + 1 :], allowed[:, last, None])
+        allowed[:, mesh.edges[1:] < self.rung.low] = np.inf
+        # Survival that is impossible up to a reserve is 0 there only to rounding.
+        return np.where(np.abs(lines.at_nodes).max(2) < 1e-280, np.inf, allowed)
+
+    def _improved(self, profile: Profile, lines: list[Lines], setting: Setting, is_coarse: bool) -> tuple[Array, int]:
+        mesh = lines[0].mesh
+        allowed = np.vstack([self._allowed(line) for line in lines])
+        local, far, time = (
+            np.vstack([getattr(line, name) for line in lines]) for name in ("local_error", "far_error", "time_error")
+        )
+        wanted = mesh.edges[:-1] < self.rung.reach
+        stepped = any(law.has_many_atoms for law, _ in profile.operator.equation.claims)
+        values = np.vstack([line.at_nodes for line in lines])
+        # What is only rounding, or only the error in time, does not shrink with the panel.
+        noise = _ROUNDING * np.abs(values).max(2) + 3 * time
+        slack = _COARSE_SLACK if is_coarse and not stepped else 1
+        excess = np.nan_to_num(local / (_LOCAL_SHARE * slack * allowed + noise), nan=1e30)
+        worst = excess.argmax(0), np.arange(mesh.cells)
+        edges = split(mesh, excess[worst], np.vstack([line.smooth for line in lines])[worst], stepped)
+        far_excess = np.nan_to_num(far / (_FAR_SHARE * allowed), nan=0)[:, wanted].max()
+        if far_excess > 1:
+            edges = np.append(edges, self.problem.further_edges(edges, far_excess, mesh.order))
+        slow = (time > _TIME_SHARE * allowed)[:, wanted].any() and setting.effort < self.problem.most_effort
+        return edges, setting.effort + bool(slow)
+
+    def _gap_excess(self, fine: Lines, coarse: Profile) -> float:
+        before = self._lines(coarse)
+        allowed = self.tolerance.allowed(fine.at_nodes)
+        allowed[np.isinf(self._allowed(fine))] = np.inf
+        gap = _gap(fine, before) - 2 * (fine.time_error + fine.local_error * bool(fine.steps))[..., None]
+        return float((gap / (_GAP_SHARE * allowed))[:, fine.mesh.nodes < self.rung.reach].max())
+
+
+def _work(profile: Profile, setting: Setting, problem: Problem) -> float:
+    """A rough count of a solve's operations; small ones count as slow."""
+    states, cells, order = profile.operator.drift.shape
+    if profile.operator.looks_ahead:
+        single = float(states * cells * order) ** 3
+    else:
+        single = cells * (
+            states**3 * order * (order**2 + 4 * order + cells) + 2.0 * cells * order**2 * (states + 3) ** 2
+        )
+    solves = 100 * 2**setting.effort if problem.most_effort else 1
+    return single * solves + 1e4 * (cells * order) ** 2 * len(profile.operator.terms)

@@ -1,0 +1,31 @@
+"""Cutting the panels that miss their tolerance."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...grids.mesh import Mesh
+
+_SLOW_DECAY = 0.1  # of Legendre coefficients over four degrees: slower than this means a singularity
+_NARROWEST = 1e-11  # of the reserve; rounding in the nodes would spoil a narrower panel
+
+
+def split(mesh: Mesh, excess: Array, shapes: Array, stepped: bool) -> Array:
+    """New edges. `excess` is each panel's error over its allowance, and `shapes` its worst curve at the nodes.
+
+    With `stepped` laws every panel holds many weak kinks, so that only even cuts help.
+    """
+    panel, order, new = mesh.panel, mesh.order, [mesh.edges]
+    for k in ((excess > 1) & (mesh.widths > _NARROWEST * mesh.edges[1:])).nonzero()[0]:
+        left, right, miss = mesh.edges[k], mesh.edges[k + 1], min(excess[k], 1e30)
+        modes = np.abs(coefficients := panel.to_legendre @ shapes[k])
+        singular = order < 6 or modes[-2:].sum() > _SLOW_DECAY * modes[-6:-4].sum()
+        peak = np.abs(panel.from_legendre[:, order // 2 :] @ coefficients[order // 2 :]).argmax()
+        alternating = abs(np.sign(coefficients[-5:]) @ (-1.0) ** np.arange(5)[-order:]) == 5
+        steady = abs(np.sign(coefficients[-5:]).sum()) == 5
+        if singular and not stepped and ((peak == 0 and alternating) or (peak == order - 1 and steady)):
+            offsets = (right - left) * 3.5 ** -np.arange(1.0, 2 + min(np.log(miss) / 2, 5))
+            new.append(left + offsets if peak == 0 else right - offsets)
+            continue
+        parts = int(np.clip(np.ceil(1.2 * miss ** (1 / (2.5 if singular else order - 3))), 2, 4 if singular else 6))
+        new.append((np.geomspace if right > 2 * left > 0 else np.linspace)(left, right, parts + 1)[1:-1])
+    return np.unique(np.concatenate(new))

@@ -1,0 +1,132 @@
+"""Ruin over an infinite horizon as a boundary value problem."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...grids.mesh import Mesh
+from ...models import RiskModel
+from ...models.arrivals import Resolution
+from ..equation import Equation
+from ..level import Level
+from ..operator import FAR, discretise
+from .decay import Decay
+from .elimination import eliminate
+from .far_end import far_end
+from .layout import FARTHEST, Layout, panel_ratio
+from .problem import Field, Rung, Setting
+from .profile import SURVIVAL, Profile
+
+# A rung ends where ψ has fallen by so many e-foldings, or at so many decades of the unit, whichever comes first.
+_RUNG_FOLDINGS = (20, 70, 220, 760, 2000, 2000)
+_RUNG_DECADES = (3.5, 7.5, 14, 28, 56, 60)
+_NO_DISCOUNT = np.array([1e-290])  # keeps a state in which nothing ever happens from making the system singular
+
+
+@dataclass(frozen=True)
+class UltimateProblem:
+    first: Level
+    rtol: float
+    times: tuple[float, ...] = (math.inf,)
+    most_effort: int = 0
+    _levels: dict[object, Level] = field(default_factory=dict)
+
+    @property
+    def model(self) -> RiskModel:
+        return self.first.equation.model
+
+    @cached_property
+    def _decays(self) -> list[Decay]:
+        outlooks = self.first.outlooks
+        return [Decay(outlook) for outlook in [o for o in outlooks if not o.certain_ruin][:8] or outlooks[:1]]
+
+    @cached_property
+    def _decay(self) -> Decay:
+        """That of the class whose curve falls fastest, and so needs the narrowest panels."""
+        return min(self._decays, key=lambda decay: decay.reserve_at(_RUNG_FOLDINGS[0]))
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self._decay.outlook, self.rtol)
+
+    def low_for(self, u: Array) -> Array:
+        return self._layout.low_for(u)
+
+    def rung(self, index: int, low: float) -> Rung | None:
+        if index >= len(_RUNG_FOLDINGS):
+            return None
+        unit = self.first.equation.unit
+        reach = min(self._decay.reserve_at(_RUNG_FOLDINGS[index]), unit * 10 ** _RUNG_DECADES[index])
+        if index and len(self._decays) > 1 and _RUNG_FOLDINGS[index] > 1000:
+            reach = unit * 10 ** _RUNG_DECADES[index]
+        return Rung(low, reach, math.exp(-min(self._decay.foldings_at(reach), 690)))
+
+    def _widest(self, reach: float, order: int) -> Callable[[float], float]:
+        """Panels span a few e-foldings, and beyond the reach ever more, as less accuracy is needed there."""
+        decay, start = self._decay, self._decay.foldings_at(reach)
+        # The last Legendre coefficients of exp(-f x) are about (e f / 4n)^n times its mean.
+        per_panel = 1.15 * (order - 2) * self.rtol ** (1 / (order - 2))
+
+        def widest(x: float) -> float:
+            here = decay.foldings_at(x)
+            width = decay.reserve_at(here + per_panel * math.exp(min(max(here - start, 0) / (order - 2), 1.2))) - x
+            return width if width > 0 and here < 720 else math.inf
+
+        return widest
+
+    def first_edges(self, rung: Rung, order: int) -> Array:
+        decay, unit = self._decay, self.first.equation.unit
+        margin = decay.reserve_at(decay.foldings_at(rung.reach) - math.log(self.rtol) + 14)
+        exact_end = (
+            self.first.equation.states.size == 1
+            and decay.outlook.steady_from < math.inf
+            and not self.first.equation.gains
+        )
+        end = min(margin, 1e4 * rung.reach) if not exact_end else max(rung.reach, 3.1 * decay.outlook.steady_from)
+        end = max(end, *[1.5 * outlook.last_loss for outlook in self.first.outlooks])
+        return self._layout.edges(rung.low, rung.reach, end, unit, self._widest(rung.reach, order), order)
+
+    def further_edges(self, edges: Array, excess: float, order: int) -> Array:
+        decay, end = self._decay, edges[-1]
+        goal = decay.reserve_at(decay.foldings_at(end) + min(math.log(excess), 25) + 2)
+        ratio = 1 + panel_ratio(order, self.rtol)
+        growth = max(1.3, min(goal / end, excess * 10, 1e8, end / self.first.equation.unit + 10))
+        count = max(2, math.ceil(math.log(growth) / math.log(ratio)))
+        further = end * growth ** (np.arange(1, count + 1) / count)
+        return further[further < FARTHEST * self.first.equation.unit]
+
+    def _level(self, setting: Setting) -> Level:
+        environment = self.model.environment
+        if not environment.is_gridded:
+            return self.first
+        floor = min(setting.rung.depth * 30, 1e-9) if setting.rung.depth < 1e-10 else 1e-9
+        key = setting.level, environment.grid_key(setting.start), floor
+        if key not in self._levels:
+            states = environment.states(Resolution(self.model.dynamics, setting.level, setting.start, floor=floor))
+            self._levels[key] = Level(Equation(self.model, states, self.rtol))
+        return self._levels[key]
+
+    def solve(self, mesh: Mesh, setting: Setting, advance: Callable[[int], None]) -> Field:
+        level = self._level(setting)
+        operator = discretise(level.equation, mesh)
+        solved = eliminate(operator, level.long_run, operator.sources(level.long_run.chances), _NO_DISCOUNT, advance)[0]
+        before, reached = solved[..., :FAR], solved[..., FAR:]
+        ends = [far_end(operator, outlook, before, reached[..., i]) for i, outlook in enumerate(level.outlooks)]
+        values = reached @ np.array([end.values for end in ends])
+        values[..., :FAR] += before
+        ruin = values[..., :FAR].sum(-1)
+        values[..., SURVIVAL] = np.where((ruin < 0.5).all(2, keepdims=True), 1 - ruin, values[..., SURVIVAL])
+        profile = Profile(operator, values, np.abs(reached) @ np.array([end.errors for end in ends]))
+        return lambda t: profile
+
+    def at_infinity(self, profile: Profile) -> Array:
+        doomed = np.array([bool(outlook.certain_ruin) for outlook in self.first.outlooks])
+        chance = (
+            self.first.long_run.chances @ doomed if len(doomed) > 1 else np.full(len(profile.values), float(doomed[0]))
+        )
+        causes = profile.values[:, -2, 0, :FAR]
+        return np.column_stack([chance[:, None] * causes / (causes.sum(1, keepdims=True) + 1e-300), 1 - chance])

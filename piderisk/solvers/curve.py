@@ -1,0 +1,203 @@
+"""The result of `solve`."""
+
+import math
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import TINY, Array
+from ..errors import AccuracyWarning, ModelError, shown
+from ..grids.mesh import Grid
+from ..models import RiskModel
+from ..models.arrivals import Start
+from .routes import Route
+from .solution import Estimate, Quantity, Query, Tolerance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PROBABILITY = checks.Range("a probability above 0 and at most 1, such as 0.005", lambda v: (v > 0) & (v <= 1))
+_POINTS_AT_ONCE = 20_000  # bounds the temporary arrays
+
+
+class RuinCurve:
+    """The probability of ruin as a function of the initial reserve u, in the unit of the model's amounts.
+
+    Methods take a number or an array and return the same shape. `start` chooses where the environment begins, and
+    with a finite horizon `t` is any time up to it. The solve extends itself when it is asked beyond its grid.
+    A value that misses the tolerance comes with an AccuracyWarning.
+    """
+
+    def __init__(self, model: RiskModel, horizon: float, tolerance: Tolerance, route: Route) -> None:
+        self._model, self._horizon, self._tolerance, self._route = model, horizon, tolerance, route
+
+    @property
+    def model(self) -> RiskModel:
+        return self._model
+
+    @property
+    def horizon(self) -> float:
+        return self._horizon
+
+    @property
+    def rtol(self) -> float:
+        """The relative tolerance that values are held to."""
+        return self._tolerance.rtol
+
+    @property
+    def grid(self) -> Grid:
+        """The panels solved so far, or the grid that was given."""
+        return self._route.solution.grid
+
+    @property
+    def certain_ruin(self) -> bool:
+        """Whether ψ is 1 for every reserve and start. The repr gives the reason."""
+        return self._route.certain_ruin is not None
+
+    def __call__(self, u: ArrayLike, *, t: ArrayLike | None = None, start: Start = None) -> Any:
+        """ψ(u), to relative accuracy; 1 for u < 0."""
+        return self._checked("ruin", u, t, start)
+
+    def survival(self, u: ArrayLike, *, t: ArrayLike | None = None, start: Start = None) -> Any:
+        """1 - ψ(u), to relative accuracy."""
+        return self._checked("survival", u, t, start)
+
+    def by_claim(self, u: ArrayLike, *, t: ArrayLike | None = None, start: Start = None) -> Any:
+        """The probability that a claim causes ruin. A reserve that starts below 0 counts here."""
+        return self._checked("claim", u, t, start)
+
+    def by_perturbation(self, u: ArrayLike, *, t: ArrayLike | None = None, start: Start = None) -> Any:
+        """The probability that anything else causes ruin: noise, stable motion, a crash or a negative drift."""
+        return self._checked("perturbation", u, t, start)
+
+    def error(self, u: ArrayLike, *, t: ArrayLike | None = None, start: Start = None) -> Any:
+        """An estimate of the absolute error of ψ(u), made to cover the true error."""
+        return _plain(self._estimate("ruin", u, t, start).error)
+
+    def capital(self, p: ArrayLike, *, t: float | None = None, start: Start = None) -> Any:
+        """The least u with ψ(u) <= p; inf if there is none."""
+        from .capital import capital
+
+        levels = checks.number_array(p, "p", _PROBABILITY)
+        found = capital(lambda u: self._estimate("ruin", u, t, start).value, levels.ravel(), self._route.equation.unit)
+        self._checked("ruin", found[np.isfinite(found)], t, start)
+        return _plain(found.reshape(levels.shape))
+
+    def tail_capital(self, p: ArrayLike, *, t: float | None = None, start: Start = None) -> Any:
+        """capital(p) + (1/p) ∫ ψ beyond it: the mean of the worst share p of maximal losses. inf if that diverges."""
+        from .capital import tail_integral
+
+        levels = checks.number_array(p, "p", _PROBABILITY)
+        capitals = np.asarray(self.capital(levels, t=t, start=start))
+        integrals, errors = np.zeros((2, *levels.shape))
+        for index in np.ndindex(levels.shape):
+            integrals[index], errors[index] = tail_integral(
+                lambda u: self._estimate("ruin", u, t, start),
+                float(capitals[index]),
+                self._route.equation,
+                self.horizon,
+                self._tolerance,
+            )
+        result = capitals + integrals / levels
+        if (errors > 100 * self._tolerance.allowed(levels) * result).any():
+            worst = np.max(errors / levels / result)
+            warnings.warn(f"tail_capital is good only to {worst:.0e}: the tail falls too slowly.", AccuracyWarning, 2)
+        return _plain(result)
+
+    def residual(self, u: ArrayLike, *, t: float | None = None, start: Start = None) -> Any:
+        """What is left of the ruin equation at u, per unit of time, by stencils and a quadrature of its own."""
+        from .residual import residual
+
+        reserves = checks.number_array(u, "u", checks.NON_NEGATIVE)
+        query = Query("ruin", start, self._times(t).item() if self.horizon < math.inf or t is not None else None)
+        return _plain(residual(self._route, reserves.ravel(), query, self.horizon).reshape(reserves.shape))
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        u: ArrayLike | None = None,
+        t: float | None = None,
+        start: Start = None,
+        over: str | None = None,
+    ) -> "Axes":
+        """ψ against u on a logarithmic scale. `over="z"` or `over="t"` maps it over u and the start or the time."""
+        from ..reports.plots import plot_curve
+
+        return plot_curve(self, ax, u, t, start, over)
+
+    def _times(self, t: ArrayLike | None) -> Array:
+        times = checks.number_array(self.horizon if t is None else t, "t", checks.NON_NEGATIVE_OR_INFINITE)
+        if self.horizon == math.inf and (times < math.inf).any():
+            raise ModelError(
+                f"t: {shown(t)} needs a finite horizon. Solve with horizon={times[times < math.inf].max():g}."
+            )
+        if (times > self.horizon * (1 + 1e-14)).any():
+            raise ModelError(f"t: {times.max():g} is beyond the horizon of {self.horizon:g}. Solve with a longer one.")
+        return np.minimum(times, self.horizon)
+
+    def _estimate(self, quantity: Quantity, u: ArrayLike, t: ArrayLike | None, start: Start) -> Estimate:
+        reserves = checks.number_array(u, "u", checks.ANY_NUMBER)
+        self._route.check_start(start)
+        if t is None:
+            value, error = self._at_time(reserves.ravel(), Query(quantity, start, self.horizon))
+            return Estimate(value.reshape(reserves.shape), error.reshape(reserves.shape))
+        try:
+            reserves, times = np.broadcast_arrays(reserves, self._times(t))
+        except ValueError as mismatch:
+            if isinstance(mismatch, ModelError):
+                raise
+            raise ModelError(f"u, t: shapes {np.shape(u)} and {np.shape(t)} do not match. Try u[:, None].") from None
+        value, error = np.empty(reserves.shape), np.empty(reserves.shape)
+        for time in np.unique(times):
+            chosen = times == time
+            value[chosen], error[chosen] = self._at_time(reserves[chosen], Query(quantity, start, float(time)))
+        return Estimate(value, error)
+
+    def _at_time(self, u: Array, query: Query) -> Estimate:
+        value, error = np.full(len(u), float(query.quantity in ("ruin", "claim"))), np.zeros(len(u))
+        solvent = (u >= 0).nonzero()[0]
+        with np.errstate(all="ignore"):
+            for first in range(0, len(solvent), _POINTS_AT_ONCE):
+                chosen = solvent[first : first + _POINTS_AT_ONCE]
+                value[chosen], error[chosen] = self._route.solution.evaluate(u[chosen], query)
+        failed = ~(np.isfinite(value) & np.isfinite(error))
+        value[value < TINY] = 0
+        return Estimate(np.minimum(value, 1), np.where(failed, 1, np.minimum(np.abs(error), 1)))
+
+    def _checked(self, quantity: Quantity, u: ArrayLike, t: ArrayLike | None, start: Start) -> Any:
+        estimate = self._estimate(quantity, u, t, start)
+        if self._tolerance.missed(estimate).any():
+            worst = np.argmax(np.nan_to_num(estimate.error / self._tolerance.allowed(estimate.value), nan=np.inf))
+            warnings.warn(
+                f"At u = {np.broadcast_to(np.asarray(u, float), estimate.value.shape).flat[worst]:.6g}, the value "
+                f"{estimate.value.flat[worst]:.6g} has an error of up to {estimate.error.flat[worst]:.1e}, which misses "
+                f"the tolerance of {self.rtol:g}. The cause is {self._route.solution.obstacle}.",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+        return _plain(estimate.value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Solving again is as quick as unpacking, and gives the same numbers.
+        from .solve import solve_again
+
+        return solve_again, (self.model, self.horizon, self.rtol, self._route.users_grid)
+
+    def __repr__(self) -> str:
+        if self.certain_ruin:
+            return f"<RuinCurve: ruin is certain, because {self._route.certain_ruin}>"
+        when = "infinite horizon" if self.horizon == math.inf else f"horizon {self.horizon:g}"
+        return f"<RuinCurve of {self.model!r}, {when}, rtol {self.rtol:g}>"
+
+    def _repr_html_(self) -> str:
+        from ..reports.notebook import curve_html
+
+        return curve_html(self)
+
+
+def _plain(values: Array) -> Any:
+    return values if values.ndim else float(values)

@@ -1,0 +1,161 @@
+"""The march as a Solution: it goes as far as it is asked, and what it has answered never changes."""
+
+import math
+import threading
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ...arrays import Array, sums_from_right
+from ...grids.mesh import Grid, Mesh
+from ..outlook import Outlook
+from ..solution import Estimate, Query
+from ..steps import unresolved_steps
+from .closure import Closure, close
+from .front import NUDGE, Front
+from .origin import find_origin
+from .stepper import ORDER, Stepper
+
+_STEP_SHARE, _CLOSURE_SHARE = 0.4, 0.02  # of the tolerance
+_QUADRATURE_ERROR = 1e-14  # of the claim integral, rounding included
+_VARIANT_WEIGHTS = np.array([1, _QUADRATURE_ERROR / NUDGE])
+_PILOT_RTOL = 3e-3
+_FARTHEST = 1e60  # in units; a power tail is extrapolated from here, with its error
+
+
+@dataclass(frozen=True)
+class _Settled:
+    """The panels whose values are final, normalised. Pairs are (ruin, survival)."""
+
+    anchors: Array  # ψ at the right edge, and φ at the left one
+    means: Array  # of g, from each node to that edge
+    local_errors: Array
+    relative_errors: Array
+
+    def joined(self, other: "_Settled") -> "_Settled":
+        return _Settled(*[np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)])
+
+
+class MarchSolution:
+    obstacle = "rounding, which a small net profit or a slowly falling tail magnifies, or a rough coefficient or law"
+
+    def __init__(self, outlook: Outlook, rtol: float, grid: Grid | None = None) -> None:
+        self.outlook, self.rtol = outlook, rtol
+        self.origin = find_origin(outlook)
+        self._front = front = Front(outlook.equation, self.origin, grid.order if grid else ORDER)
+        # Panels shrink only slowly with the error of a many-atom law, so a pilot says how much is really allowed.
+        piloted = front.law is not None and front.law.has_many_atoms and rtol < _PILOT_RTOL
+        odds = MarchSolution(outlook, _PILOT_RTOL).odds if piloted else None
+        self._stepper = Stepper(front, outlook, _STEP_SHARE * rtol, odds)
+        self._lock = threading.RLock()
+        self._settled: _Settled | None = None
+        self._count = 0
+        self._totals, self._total_error = np.ones(3), 0.0
+        self._end: Closure | None = None
+        with np.errstate(all="ignore"):
+            if grid is not None:
+                self._stepper.follow(grid.edges[grid.edges > self.origin * (1 + 1e-9)] - self.origin)
+            self._reach(0.0)
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(np.union1d(0, self.origin + self._front.edges), self._front.order)
+
+    def odds(self, u: Array) -> Array:
+        return self.evaluate(u, Query("ruin")).value / self.evaluate(u, Query("survival")).value
+
+    def evaluate(self, u: Array, query: Query) -> Estimate:
+        side = int(query.quantity == "survival")
+        x = u - self.origin
+        with self._lock, np.errstate(all="ignore"):
+            self._reach(float(x.max(initial=0, where=x < math.inf)))
+            front, settled = self._front, self._settled
+            assert settled is not None
+            mesh = Mesh(front.edges[: self._count + 1], front.order)
+            inside = np.clip(x, 0, mesh.edges[-1])
+            cell, place = mesh.locate(inside)
+            distance = inside - mesh.edges[cell] if side else mesh.edges[cell + 1] - inside
+            mean = np.einsum("ij,ij->i", mesh.panel.basis(place), settled.means[cell, side])
+            value = settled.anchors[cell, side] + distance * mean
+            local = settled.local_errors[cell]
+            error = (local * np.minimum(1, 100 * place) if side else local) + settled.relative_errors[
+                cell, side
+            ] * value
+            if front.law is not None and front.law.has_many_atoms:
+                factor = mesh.interpolate(self._stepper.step_factors, inside) * front.initial / self._totals[0]
+                steps = factor * unresolved_steps(front.law, mesh, self._stepper.tails[: self._count], inside)
+                value += -steps if side else steps
+            if (beyond := x >= mesh.edges[-1]).any():
+                self._extrapolate(u[beyond], side, value, error, beyond)
+            if self.origin:
+                below = x < 0 if self.outlook.floor != self.origin else x < 0
+                value[below] = 1 - side
+                error[below] = np.where(u[below] > (self.outlook.floor or 0), 2 * self._first_survival(), 0)
+        return Estimate(value, error)
+
+    def _first_survival(self) -> float:
+        """A bound on φ at the origin."""
+        front = self._front
+        near = self.origin - (self.outlook.floor or 0)
+        return float((front.initial + abs(front.slopes[0, 0, 0]) * near) / self._totals[0])
+
+    def _extrapolate(self, u: Array, side: int, value: Array, error: Array, beyond: Array) -> None:
+        """Beyond the last panel the curve has vanished, or follows a power."""
+        assert self._settled is not None
+        last, exponent = self._settled.anchors[-1, 0], self._end and self._end.exponent
+        ratio = u / (self.origin + self._front.edges[self._count])
+        ruin = last * ratio**-exponent if exponent else np.where(ratio > 1, 0, last)
+        doubt = self._settled.relative_errors[-1, 0] * (1 + (exponent or 0) * np.log(np.minimum(ratio, 1e308)))
+        value[beyond] = 1 - ruin if side else ruin
+        error[beyond] = np.where(
+            u == math.inf,
+            0,
+            ruin * doubt if exponent else last + (self._end.error if self._end else 0) / self._totals[0],
+        )
+
+    def _reach(self, x: float) -> None:
+        front = self._front
+        while self._end is None and (self._count == 0 or front.edges[self._count] <= x):
+            self._stepper.advance()
+            closure = close(front, self.outlook)
+            if closure.error == math.inf:
+                if abs(front.masses[-1, 0]) < 1e-305 * front.survival:
+                    self._give_up_in_valley()
+                continue
+            vanished = abs(closure.mass[0]) + closure.error <= 1e-301 * abs(front.survival)
+            final = vanished or front.edges[-1] > _FARTHEST * front.equation.unit
+            self._settle(closure, final)
+            self._end = closure if final else None
+
+    def _give_up_in_valley(self) -> None:
+        from ...errors import UnsupportedModel
+
+        raise UnsupportedModel(
+            f"premium: the business loses again at reserves up to {self.outlook.last_loss:.6g}, where ψ is already below "
+            "1e-300. Whether that matters is beyond floating point: remove the loss-making region, or use a horizon."
+        )
+
+    def _settle(self, closure: Closure, final: bool) -> None:
+        """Fix the values of the panels that the closure's error no longer matters to."""
+        front, first = self._front, self._count
+        tails = sums_from_right(front.masses[first:]) + closure.mass
+        share = max(_CLOSURE_SHARE * self.rtol, 1e-13)
+        count = len(tails) - 1 if final else np.count_nonzero(closure.error <= share * np.abs(tails[1:, 0]))
+        if count == 0:
+            return
+        if first == 0:
+            self._totals = front.initial + tails[0]
+            self._total_error = closure.error / abs(self._totals[0])
+        end, panel = first + count, front.mesh.panel
+        heads = front.initial + np.concatenate([np.zeros((1, 3)), front.masses[:end].cumsum(0)])[first:]
+        values = np.stack([tails[: count + 1], heads], 1) / self._totals
+        gaps = np.nan_to_num(np.abs(values[:, :, 1:] / values[:, :, :1] - 1), posinf=0) @ _VARIANT_WEIGHTS
+        gaps[:, 0] += np.nan_to_num(closure.error / np.abs(tails[: count + 1, 0]), posinf=0)
+        slopes = front.slopes[first:end, 0] / self._totals[0]
+        settled = _Settled(
+            np.stack([values[1:, 0, 0], values[:-1, 1, 0]], 1),
+            np.stack([slopes @ panel.mean_to_right.T, slopes @ panel.mean_from_left.T], 1),
+            self._stepper.errors[first:end] / abs(self._totals[0]),
+            np.maximum(gaps[1:], gaps[:-1]) + self._total_error + 10 * _QUADRATURE_ERROR,
+        )
+        self._settled, self._count = settled if self._settled is None else self._settled.joined(settled), end

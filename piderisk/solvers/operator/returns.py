@@ -1,0 +1,122 @@
+"""Jumps of the risky asset, which move the reserve from x to x + A(x) (J - 1)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Array
+from ...grids.mesh import Mesh
+from ...grids.panel import Panel, reference_panel
+from ...grids.tails import SmoothTail, Tail
+from ..equation import Equation
+from ..jump_law import JumpLaw
+from .term import BY_PERTURBATION, FAR, Term
+
+
+def return_jump_terms(equation: Equation, mesh: Mesh) -> Iterator[Term]:
+    x = mesh.nodes.ravel()
+    rates, invested = _rates(equation, x), _invested(equation, x)
+    for law, members in equation.return_jumps:
+        holdings, which = np.unique(invested[members], axis=0, return_inverse=True)
+        for i, amount in enumerate(holdings):
+            sharing = members[which.ravel() == i]
+            matrix, sources = _jump_matrix(law, mesh, amount)
+            rises = bool((amount[:, None] * (np.array(law.law.support) - 1) > 0).any())
+            yield Term(sharing, rates[sharing], matrix, sources, looks_ahead=rises)
+
+
+def _rates(equation: Equation, x: Array) -> Array:
+    return equation.per_state(lambda dynamics: dynamics.asset and dynamics.asset.jump_rate, x)
+
+
+def _invested(equation: Equation, x: Array) -> Array:
+    return equation.per_state(lambda dynamics: dynamics.asset and dynamics.asset.invested, x)
+
+
+def _jump_matrix(law: JumpLaw, mesh: Mesh, amount: Array) -> tuple[Array, Array]:
+    """E ψ(x + A (J - 1)) - ψ(x) at each node, by parts over the range of J that lands in each panel."""
+    panel, size, x = mesh.panel, mesh.cells * mesh.order, mesh.nodes.ravel()
+    moving = amount != 0
+    safe = np.where(moving, amount, 1)[:, None]
+    # Written so that a deep crash, J near 0, keeps its digits when the whole reserve is invested.
+    factors = (mesh.edges + (safe - x[:, None])) / safe
+    short = (amount < 0)[:, None]
+    low, high = np.where(short, factors[:, 1:], factors[:, :-1]), np.where(short, factors[:, :-1], factors[:, 1:])
+    least, most = law.law.support
+    node, cell = (moving[:, None] & (high >= least) & (low < most)).nonzero()
+    low, high = low[node, cell], high[node, cell]
+
+    weights = np.empty((len(node), mesh.order))
+    # Each side of the law is taken from its own tail, so that rare jumps keep their relative accuracy.
+    lower = high < law.law.isf(0.5)
+    for side, tail, sign in ((lower, _lower_tail(law), 1.0), (~lower, law.tail, -1.0)):
+        if side.any():
+            weights[side] = sign * _by_parts(tail, panel, low[side], high[side], level_below_zero=float(sign < 0))
+    matrix = np.zeros((size, mesh.cells, mesh.order))
+    matrix[node, cell] = np.where(short[node], weights[:, ::-1], weights)
+    matrix = matrix.reshape(size, size) - np.diag(moving.astype(float))
+
+    sources = np.zeros((size, 3))
+    for way, factor, by_small_factor in (
+        (BY_PERTURBATION, factors[:, 0], amount > 0),
+        (FAR, factors[:, -1], amount < 0),
+    ):
+        sources[:, way] = moving * np.where(by_small_factor, law.law.cdf(factor), law.law.sf(factor))
+    return matrix, sources
+
+
+def _by_parts(tail: Tail, panel: Panel, low: Array, high: Array, level_below_zero: float) -> Array:
+    """The integral of each basis polynomial on [low, high] against d tail."""
+    rule, width = reference_panel(2 * panel.order), high - low
+    start = np.maximum(low, 0)
+    averages = tail.averages(start, high - start, rule)
+    slopes = averages @ panel.basis(rule.nodes) @ panel.derivative
+    at_start = np.where(low < 0, level_below_zero, tail(start))[:, None] * panel.at_left
+    if len(cut := (low < 0).nonzero()[0]):
+        # No factor is negative, so only the part of the panel beyond J = 0 counts.
+        skipped = (-low / width)[cut, None]
+        basis = panel.basis_sums(skipped + (1 - skipped) * rule.nodes, averages[cut])
+        slopes[cut] = (1 - skipped) * basis @ panel.derivative
+        at_start[cut] = level_below_zero * panel.basis(skipped[:, 0])
+    return tail(high)[:, None] * panel.at_right - at_start - slopes
+
+
+def _lower_tail(law: JumpLaw) -> Tail:
+    """The distribution function, on cells that also resolve it towards 0."""
+    median = float(law.law.isf(0.5))
+    breaks = np.union1d(law.law.breaks, law.law.atoms[0])
+    edges = np.union1d(law.law.table.edges, np.append(median * 2.0 ** np.arange(-300, 1), breaks))
+    return SmoothTail(law.law.cdf, edges, np.ones(len(edges)), breaks)
+
+
+def log_moment(equation: Equation, x: Array, power: int) -> Array:
+    """For each state, the jump rate × x^power × E log(the reserve's factor)^power; -inf for power 1 if it can be ruin.
+
+    Where less than the whole reserve is at stake this is, to first order, the mean or the variance rate of the jumps.
+    """
+    rates, invested, result = _rates(equation, x), _invested(equation, x), np.zeros((equation.states.size, len(x)))
+    reserve = np.maximum(x, 1e-9 * equation.unit)
+    for law, members in equation.return_jumps:
+        shares, which = np.unique(np.round(invested[members] / reserve, 15), return_inverse=True)
+        means = law.law.expect(lambda j, s=shares[:, None]: np.log(np.maximum(1 - s + s * j, 1e-300)) ** power)  # type: ignore[misc]
+        result[members] = rates[members] * reserve**power * means[which].reshape(len(members), -1)
+    return result
+
+
+def ruin_rate(equation: Equation, x: Array) -> Array:
+    """For each state, the rate of jumps that take a reserve x to 0 or below."""
+    rates, invested, result = _rates(equation, x), _invested(equation, x), np.zeros((equation.states.size, len(x)))
+    for law, members in equation.return_jumps:
+        amount = invested[members]
+        factor = 1 - x / np.where(amount == 0, 1e-300, amount)
+        result[members] = rates[members] * np.where(amount >= 0, law.law.cdf(factor), law.law.sf(factor * (1 - 1e-15)))
+    return result
+
+
+def can_rise(equation: Equation, x: Array) -> Array:
+    """Whether a jump can lift the reserve from x, in any state."""
+    exposed, result = _invested(equation, x) * _rates(equation, x), np.zeros(len(x), bool)
+    for law, members in equation.return_jumps:
+        least, most = law.law.support
+        result |= (((exposed[members] > 0) & (most > 1)) | ((exposed[members] < 0) & (least < 1))).any(0)
+    return result
