@@ -148,7 +148,7 @@ class Outlook:
             return None
         if self.cost[-1] == math.inf and not self._outgrows_infinite_claims():
             return "the claims have an infinite mean"
-        if self._crashes_can_ruin_any_reserve():
+        if self.crashes_can_ruin_any_reserve():
             return "with leverage, a single jump of the asset can ruin any reserve, and one comes in the end"
         if self.floor == math.inf and len(self.scan) > 1:
             return "the reserve cannot rise once it is large"
@@ -178,7 +178,7 @@ class Outlook:
         """Whether profit and loss alternate for ever."""
         return np.count_nonzero(np.diff(self.profit[-_FAR_POINTS:] > 0)) > 3
 
-    def _crashes_can_ruin_any_reserve(self) -> bool:
+    def crashes_can_ruin_any_reserve(self) -> bool:
         if not self.equation.return_jumps or len(self.scan) == 1:
             return False
         before, last = self.weights @ ruin_rate(self.equation, self.scan[[-_FAR_POINTS // 2, -1]])

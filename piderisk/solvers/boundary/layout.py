@@ -27,6 +27,7 @@ def panel_ratio(order: int, rtol: float) -> float:
 class Layout:
     outlook: Outlook
     rtol: float
+    scale: float  # the smallest reserve that is still an ordinary one
 
     @cached_property
     def is_singular(self) -> bool:
@@ -37,7 +38,7 @@ class Layout:
     def low_for(self, u: Array) -> Array:
         if not self.is_singular:
             return np.zeros(len(u))
-        first = _LOW * self.outlook.equation.unit
+        first = _LOW * self.scale
         steps = np.ceil(np.log(np.clip(np.where(u > 0, u, first) / first, 1e-60, 1)) / math.log(_LOW_STEP))
         return first * _LOW_STEP**steps
 

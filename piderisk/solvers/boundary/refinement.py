@@ -53,10 +53,10 @@ class Refined:
             found = self._cache[key] = fine, coarse, _relative_gap(fine, coarse)
         fine, coarse, relative_gap = found
         value, cell = fine(u)[0], fine.mesh.locate(u)[0]
-        error = (fine.local_error + fine.far_error + fine.time_error)[0, cell] * fine.error_shape(u)[0]
-        return Estimate(
-            value, error + np.abs(value - coarse(u)[0]) + (relative_gap[0, cell] + _ROUNDING) * np.abs(value)
-        )
+        shape = fine.error_shape(u)[0]
+        error = (fine.local_error + fine.far_error + fine.time_error)[0, cell] * shape + np.abs(value - coarse(u)[0])
+        relative = relative_gap[0, cell] * (shape if fine.pinned[0] == 1 else 1) + _ROUNDING
+        return Estimate(value, error + relative * np.abs(value))
 
 
 def start_key(start: object) -> object:

@@ -51,7 +51,7 @@ class UltimateProblem:
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self._decay.outlook, self.rtol)
+        return Layout(self._decay.outlook, self.rtol, self.first.equation.unit)
 
     def low_for(self, u: Array) -> Array:
         return self._layout.low_for(u)

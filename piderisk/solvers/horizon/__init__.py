@@ -1,0 +1,5 @@
+"""Ruin within a finite time."""
+
+from .solution import HorizonSolution
+
+__all__ = ["HorizonSolution"]
