@@ -100,8 +100,12 @@ class Arrivals(Part, ABC):
         """Which of x and t the arrivals depend on."""
         return self.speed.variables if self.speed else frozenset()
 
+    def check_start(self, start: Start) -> None:
+        """Raise ModelError on a start that these arrivals do not have."""
+        self.states(Resolution(())).weights(start)
+
     def grid_key(self, start: Start) -> Hashable:
-        """Starts with equal keys share their states. Raises ModelError on a start that is malformed."""
+        """Starts with equal keys share their states."""
         return None
 
     @abstractmethod

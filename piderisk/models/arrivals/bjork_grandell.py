@@ -66,6 +66,9 @@ class BjorkGrandell(Arrivals):
             return self.stationary
         return np.eye(1, len(self.levels), index_of(start, len(self.levels), "level", ', "stationary" or none'))[0]
 
+    def check_start(self, start: Start) -> None:
+        self.initial(start)
+
     def states(self, resolution: Resolution) -> States:
         from scipy.linalg import block_diag
 

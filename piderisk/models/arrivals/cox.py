@@ -128,6 +128,10 @@ class Cox(Arrivals):
         point = self.point(start)
         return None if point is None else self.atlas.anchor(point[1])
 
+    def check_start(self, start: Start) -> None:
+        if self.point(start) is None:
+            self.atlas.landscape(None)
+
     def states(self, resolution: Resolution) -> States:
         point = self.point(resolution.start)
         grid = self.atlas.ruin_grid(resolution, None if point is None else self.atlas.anchor(point[1]))

@@ -40,6 +40,9 @@ class Renewal(Arrivals):
             raise ModelError(f'start: {shown(start)} has no meaning for renewal arrivals. Give "stationary" or none.')
         return start is not None
 
+    def check_start(self, start: Start) -> None:
+        self.starts_stationary(start)
+
     def states(self, resolution: Resolution) -> States:
         clock = clock_of(self.waits, resolution)
         check_phases(0 if self.is_gridded else clock.size)

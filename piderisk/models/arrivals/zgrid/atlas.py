@@ -116,9 +116,7 @@ class Atlas:
         def potentials(z: Array) -> Array:
             # A weak killing at the cost's rate makes the solution's shape that of the cost, averaged along the path.
             values, inside = costs(z), land.spaced(land.bulk, 20)
-            drift, spread = (np.abs(part).mean() for part in motion.unchecked(inside))
-            speed = drift / land.scale + spread / land.scale**2 or 1.0
-            return -0.1 * speed * (0.01 + values / (costs(inside).mean() or values.max() or 1.0))[None]
+            return -0.1 * land.speed * (0.01 + values / (costs(inside).mean() or values.max() or 1.0))[None]
 
         def breaks(scan: Array) -> Array:
             return np.concatenate([motion.breaks(scan), *[law.parameter_breaks("z", scan) for law in claims if law]])

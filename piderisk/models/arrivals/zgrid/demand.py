@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import eigvalsh_tridiagonal, lapack
 
 from ....arrays import Array
 from ....coefficients.breaks import sign_changes
@@ -51,6 +52,11 @@ class Pilot:
         """Whether the principal eigenvalue of Q + potential is negative."""
         return lapack.dpttrf(self._leaving - potential, self._coupling)[2] == 0
 
+    def eigenvalue(self, potential: Array) -> float:
+        """The principal eigenvalue of Q + potential."""
+        diagonal = self._leaving - potential
+        return -float(eigvalsh_tridiagonal(diagonal, self._coupling, select="i", select_range=(0, 0), tol=1e-300)[0])
+
 
 def ruin_demand(land: Landscape, dynamics: Sequence[Dynamics], horizon: float, log_chance: float) -> Demand:
     """The ruin equation, sketched: its Fourier modes in x, and its tilt by the adjustment coefficient."""
@@ -83,15 +89,21 @@ def ruin_demand(land: Landscape, dynamics: Sequence[Dynamics], horizon: float, l
     def load(z: Array) -> Array:
         return motion.shares @ (motion.rates(z) * Sketch.several(dynamics, z)[0].mean)
 
-    def breaks(scan: Array) -> Array:
-        reserves = (0.0, length, 30 * length)
-        found = [breaks_in_z(part, scan, x) for own in dynamics for part in own.coefficients for x in reserves]
-        found += [law.parameter_breaks("z", scan) for own in dynamics for law in own.laws]
-        # Where the drift at 0 changes sign, ruin becomes immediate.
-        turns = [sign_changes(lambda z, own=own: np.sign(own.drift(0.0, z)) * 2 + 1, scan) for own in dynamics]
-        return np.concatenate([motion.breaks(scan), *found, *turns])
+    return Demand(potentials, tilts, load, lambda scan: breaks_of(land, dynamics, scan, length))
 
-    return Demand(potentials, tilts, load, breaks)
+
+def breaks_of(land: Landscape, dynamics: Sequence[Dynamics], scan: Array, length: float) -> Array:
+    """Every jump and kink in z, at a few reserves around a typical claim's `length`."""
+    reserves = (0.0, length, 30 * length)
+    found = [breaks_in_z(part, scan, x) for own in dynamics for part in own.coefficients for x in reserves]
+    found += [law.parameter_breaks("z", scan) for own in dynamics for law in own.laws]
+    # Where the drift at 0 changes sign, ruin becomes immediate.
+    found += [sign_changes(partial(_is_rising, own), scan) for own in dynamics]
+    return np.concatenate([land.motion.breaks(scan), *found])
+
+
+def _is_rising(dynamics: Dynamics, z: Array) -> Array:
+    return np.where(dynamics.drift(0.0, z) >= 0, 1.0, -1.0)
 
 
 def _tamed(sketch: Sketch, r: float) -> Sketch:

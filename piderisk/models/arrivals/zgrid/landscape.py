@@ -94,6 +94,12 @@ class Landscape:
         """About one standard deviation."""
         return (self.bulk[1] - self.bulk[0]) / 6
 
+    @cached_property
+    def speed(self) -> float:
+        """About the rate at which z forgets its start."""
+        drift, spread = (np.abs(part).mean() for part in self.motion.unchecked(self.spaced(self.bulk, 20)))
+        return float(drift / self.scale + spread / self.scale**2) or 1.0
+
     def at(self, values: Array, z: Array) -> Array:
         return np.interp(z, self.z, values)
 
