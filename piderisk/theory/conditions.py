@@ -65,6 +65,12 @@ def require_no_levy_terms(model: RiskModel, stable_allowed: bool = False) -> Non
         require(stable_allowed or regime.stable is None, f"stable: the model has stable motion, {needs}")
 
 
+def require_light_claims(model: RiskModel) -> None:
+    claims = model.dynamics[0].claims
+    if claims and claims.at().mgf_limit == 0:
+        raise UnsupportedModel(f"claims: {shown(claims)} has a heavy tail, but this needs exponential moments.")
+
+
 def claim_rate(model: RiskModel, x: Array | float = 0.0, t: Array | float = 0.0) -> Array:
     """The Poisson rate; 0 without claims."""
     environment = model.environment

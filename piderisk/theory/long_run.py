@@ -107,14 +107,14 @@ class LongRun:
         """The mean of everything but the claims, per unit of time."""
         return self.mean(lambda regime, z: regime.drift(x, z) + _jump_income(regime, x, z)) + flow_moment(self.gains, 1)
 
-    def profit(self, x: float = 0.0) -> float:
+    def profit(self, x: float = 0.0, remark: str = "so ruin is certain") -> float:
         """Income less cost; an UnsupportedModel if that is not positive."""
         income, noise = self.income(x), _GRID_ERROR if self.model.environment.has_z else _ROUNDING
         require(self.cost < math.inf, "claims: have an infinite mean, so ruin is certain.")
         require(
             income - self.cost > noise * self.cost,
             f"premium: the mean income of {income:.6g} does not exceed the mean claim cost of {self.cost:.6g}, "
-            "so ruin is certain. Raise the premium.",
+            f"{remark}. Raise the premium.",
         )
         return income - self.cost
 

@@ -54,8 +54,8 @@ class Exponents:
         return self._spectrum.eigenfunction(r)
 
     @cached_property
-    def _decay_rate(self) -> float:
-        """R, or else the end of θ."""
+    def decay_rate(self) -> float:
+        """The greatest r with θ(r) <= 0: the adjustment coefficient, or else the end of θ."""
         for run in LongRun.every(self._model, self._start):
             run.profit()
         root = self._spectrum.root
@@ -76,7 +76,7 @@ class Exponents:
     @property
     def adjustment_coefficient(self) -> float:
         """The R > 0 with θ(R) = 0, per unit of amount."""
-        rate = self._decay_rate
+        rate = self.decay_rate
         require(
             self._spectrum.root.exact,
             f"premium: θ(r) ends at r = {rate:.8g} while it is still negative, so there is no adjustment coefficient. "
@@ -130,7 +130,7 @@ class Exponents:
 
     def late_ruin_bound(self, horizon: float) -> Bound:
         """ψ(u) - ψ(u, T) <= inf_r K_r exp(-r u + T θ(r)) over 0 <= r <= R, for T = `horizon`."""
-        horizon, rate = checks.number(horizon, "horizon", checks.NON_NEGATIVE), self._decay_rate
+        horizon, rate = checks.number(horizon, "horizon", checks.NON_NEGATIVE), self.decay_rate
         self._require_minimum(rate / 2)
         bound = envelope(partial(self._penalty, horizon, True), rate, rate, self._spectrum.budget)
         return Bound("late_ruin", _GRANDELL_SCHMIDLI, bound)
@@ -183,7 +183,7 @@ def _overshoots(own: Exponents, rate: float) -> tuple[float, float]:
 
 
 def lundberg_upper(own: Exponents) -> Bound:
-    rate = own._decay_rate
+    rate = own.decay_rate
     own._require_minimum(rate)
     factor = math.exp(own._log_ratio(rate)) / _overshoots(own, rate)[0]
     return Bound("lundberg", _SCHMIDLI, partial(exponential, factor, rate))
@@ -204,7 +204,7 @@ def finite_time_lundberg(own: Exponents, horizon: float) -> Bound:
     spectrum = own._spectrum
     require(spectrum.limit > 0, own._why_heavy() if spectrum.limit == 0 else "")
     try:
-        marks = [own._decay_rate]
+        marks = [own.decay_rate]
     except UnsupportedModel:
         marks = []
     own._require_minimum(min(spectrum.limit, spectrum.walk.scale, *marks) / 2)
