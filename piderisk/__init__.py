@@ -26,9 +26,9 @@ _NAMES = {
     "solvers": "RuinCurve solve",
     "io": "load",
     "fixed_time": "diffusion_limit distribution",
-    "theory": "adjustment_coefficient approximations bounds ladder_heights rate_function_bound tail_exponent",
+    "theory": "adjustment_coefficient approximations bounds exponents ladder_heights rate_function_bound tail_exponent",
     "simulation": "sample_paths simulate",
-    "studies": "bootstrap calibrate compare sensitivity sweep",
+    "studies": "bootstrap calibrate compare optimal_reinsurance sensitivity sweep",
 }
 _MODULE_OF = {name: module for module, names in _NAMES.items() for name in names.split()}
 

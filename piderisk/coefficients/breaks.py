@@ -39,29 +39,29 @@ def find_breaks(function: Function, scan: Array, known: Array) -> Array:
     low, high = low[clear], high[clear]
     roughness = _roughness(function, low, high)
     first_width, smooth_steps = high - low, np.zeros(len(low))
+    first_size = np.maximum(np.abs(function(low)), np.abs(function(high))) if roughness.any() else first_width
     found = []
     while (rough := (roughness > 0) & (smooth_steps < 3)).any():
         low, high, first_width = low[rough], high[rough], first_width[rough]
-        before, smooth_steps = roughness[rough], smooth_steps[rough]
+        before, smooth_steps, first_size = roughness[rough], smooth_steps[rough], first_size[rough]
         low, high, roughness = _roughest_half(function, low, high)
         smooth_steps = np.where(before > _SMOOTH_GAIN * roughness, smooth_steps + 1, 0)
         size = np.maximum(np.maximum(np.abs(low), np.abs(high)), 1e-3 * first_width)
-        faded = (roughness == 0) & (high - low < 1e3 * _KINK_WIDTH * size) & (before < 1e3 * _noise(function, low))
+        faded = (roughness == 0) & (high - low < 1e3 * _KINK_WIDTH * size) & (before < 1e3 * _ROUNDING * first_size)
         done = (high - low < 4e-16 * size) | faded
         found.append(high[done])
         roughness[done] = 0
     return _merged(np.concatenate([np.empty(0), *found]), known)[:MAX_BREAKS]
 
 
-def _noise(function: Function, points: Array) -> Array:
-    return _ROUNDING * np.abs(function(points))
-
-
 def _roughness(function: Function, low: Array, high: Array) -> Array:
     """The largest sixth difference in each cell; 0 where that is rounding or not finite."""
     values = function(low[..., None] + (high - low)[..., None] * _SAMPLES)
     difference = np.abs(np.diff(values, _DIFFERENCE_ORDER)).max(-1)
-    return np.where(np.isfinite(difference) & (difference > _ROUNDING * np.abs(values).max(-1) + 1e-280), difference, 0)
+    # Near a zero the function is small, but the rounding of its argument is not. A jump leaves the median slope alone.
+    slope = np.median(np.abs(np.diff(values)), -1) * len(_SAMPLES) / (high - low)
+    size = np.abs(values).max(-1) + slope * np.maximum(np.abs(low), np.abs(high))
+    return np.where(np.isfinite(difference) & (difference > _ROUNDING * size + 1e-280), difference, 0)
 
 
 def _roughest_half(function: Function, low: Array, high: Array) -> tuple[Array, Array, Array]:

@@ -13,8 +13,11 @@ _NEVER_ZERO = 1e-100  # added to a distance, so that a point on a node needs no 
 
 @cache
 def reference_panel(order: int) -> "Panel":
-    roots, weights = legendre.leggauss(order)
-    return Panel(order, (roots + 1) / 2, weights / 2)
+    # One Newton step in extended precision: a small net profit magnifies the last bits of the weights.
+    roots, polynomial = legendre.leggauss(order)[0].astype(np.longdouble), np.eye(order + 1, dtype=np.longdouble)[-1]
+    roots -= legendre.legval(roots, polynomial) / legendre.legval(roots, legendre.legder(polynomial))
+    weights = 1 / ((1 - roots**2) * legendre.legval(roots, legendre.legder(polynomial)) ** 2)
+    return Panel(order, ((roots + 1) / 2).astype(float), (weights / weights.sum()).astype(float))
 
 
 @dataclass(frozen=True, eq=False)

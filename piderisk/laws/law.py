@@ -43,7 +43,13 @@ class Law(Part, ABC):
 
     def cdf(self, y: ArrayLike) -> Array:
         """P(Y <= y)."""
-        return 1 - self.sf(y)
+        y = np.asarray(y, float)
+        with np.errstate(all="ignore"):
+            return np.where(y < 0, 0.0, self._cdf(np.maximum(y, 0)))[()]
+
+    def _cdf(self, y: Array) -> Array:
+        """For a float array y >= 0. A law whose lower tail is thin does better than this difference."""
+        return 1 - self._sf(y)
 
     def isf(self, p: ArrayLike) -> Array:
         """The least y with S(y) <= p."""

@@ -42,6 +42,9 @@ class Mixture(Law):
     def _sf(self, y: Array) -> Array:
         return self._mean_of(lambda law: law._sf(y))
 
+    def _cdf(self, y: Array) -> Array:
+        return self._mean_of(lambda law: law._cdf(y))
+
     def continuous_sf(self, y: Array) -> Array:
         return self._mean_of(lambda law: law.continuous_sf(y))
 

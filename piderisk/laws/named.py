@@ -32,6 +32,9 @@ class Exponential(ParametricLaw):
     def _sf(self, y: Array) -> Array:
         return np.exp(y / -self.mean)
 
+    def _cdf(self, y: Array) -> Array:
+        return -np.expm1(y / -self.mean)
+
     def _integrated_tail(self, y: Array) -> Array:
         return self.mean * self._sf(y)
 
@@ -75,6 +78,9 @@ class Gamma(ParametricLaw):
             series = 1 + series * y / k
         return series * np.exp(-y)
 
+    def _cdf(self, y: Array) -> Array:
+        return special.gammainc(self.shape, y / self.scale)
+
     def _integrated_tail(self, y: Array) -> Array:
         y = y / self.scale
         tail = self.shape * special.gammaincc(self.shape + 1, y) - y * special.gammaincc(self.shape, y)
@@ -115,6 +121,9 @@ class Weibull(ParametricLaw):
     def _sf(self, y: Array) -> Array:
         return np.exp(-((y / self.scale) ** self.shape))
 
+    def _cdf(self, y: Array) -> Array:
+        return -np.expm1(-((y / self.scale) ** self.shape))
+
     def _integrated_tail(self, y: Array) -> Array:
         power = (y / self.scale) ** self.shape
         # With a large shape the power underflows while y still counts.
@@ -153,6 +162,9 @@ class Pareto(ParametricLaw):
     def _sf(self, y: Array) -> Array:
         return np.exp(-self.shape * np.log1p(y / self.scale))
 
+    def _cdf(self, y: Array) -> Array:
+        return -np.expm1(-self.shape * np.log1p(y / self.scale))
+
     def _integrated_tail(self, y: Array) -> Array:
         if self.shape <= 1:
             return np.full(y.shape, math.inf)
@@ -186,6 +198,9 @@ class Lognormal(ParametricLaw):
 
     def _sf(self, y: Array) -> Array:
         return special.ndtr((self.mu - np.log(y)) / self.sigma)
+
+    def _cdf(self, y: Array) -> Array:
+        return special.ndtr((np.log(y) - self.mu) / self.sigma)
 
     def _integrated_tail(self, y: Array) -> Array:
         score = (self.mu - np.log(y)) / self.sigma

@@ -22,6 +22,7 @@ from .parametric import ParametricLaw
 if TYPE_CHECKING:  # imported where they are used, since most models have no SciPy law
     from .from_scipy import Profile, Source
 
+_THIN = 1e-2  # below this, 1 - S loses digits that SciPy's own distribution function keeps
 _ROUNDING = 1e-14  # of loc + scale × the lower end, as in a normal law truncated at 0
 
 
@@ -127,6 +128,14 @@ class ScipyLaw(ParametricLaw):
     tail_index = _forwarded("tail_index")
     mgf_limit = _forwarded("mgf_limit")
     table = _forwarded("table")
+
+    def _cdf(self, y: Array) -> Array:
+        family, shapes, loc, scale = self._placement()
+        source, result = _source(family, shapes), np.asarray(1 - self._sf(y))
+        if not source.is_discrete and source.has_quick_cdf and (small := result < _THIN).any():
+            own = source.cdf((y[small] - loc) / scale)
+            result[small] = np.where(np.abs(own - result[small]) < 1e-12, own, result[small])
+        return result
 
     def moment(self, n: float) -> Any:
         return means_at(*self._many) if self._many else self._law.moment(n)

@@ -16,6 +16,15 @@ _ROOTS, _GAUSS = legendre.leggauss(_POINTS)
 _NODES, _WEIGHTS = (_ROOTS + 1) / 2, _GAUSS / 2
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_ROOTS, _POINTS - 1))
 _LAST_COEFFICIENTS = _TO_LEGENDRE[-2:].T.copy()
+_ENDS = np.array([1e-9, 1 - 1e-9])
+_WITH_ENDS = np.append(_NODES, _ENDS)
+# From values at the nodes and ends: the last two coefficients, and how far the polynomial misses at each end.
+_MISFIT = np.block(
+    [
+        [_LAST_COEFFICIENTS, (legendre.legvander(2 * _ENDS - 1, _POINTS - 1) @ _TO_LEGENDRE).T],
+        [np.zeros((2, 2)), -np.eye(2)],
+    ]
+)
 _DERIVATIVE = 2 * legendre.legvander(_ROOTS, _POINTS - 2) @ legendre.legder(_TO_LEGENDRE)
 
 # Gauss rules gain twice the digits of interpolation, so this leaves integrals exact to rounding.
@@ -125,7 +134,8 @@ class TailTable:
 
 
 def _unresolved(sf: Callable[[Array], Array], left: Array, width: Array, top: Array, scale: float) -> Array:
-    last = np.abs(sf(left[:, None] + width[:, None] * _NODES) @ _LAST_COEFFICIENTS).sum(1)
+    # The ends are read too, since a narrow law can fall entirely between an edge and the first node.
+    last = np.abs(sf(left[:, None] + width[:, None] * _WITH_ENDS) @ _MISFIT).sum(1)
     # Near a singularity nothing converges, but there the cell's whole error becomes rounding.
     return (last > _RESOLUTION * top) & (last * width > 1e-17 * top * np.maximum(left, scale))
 

@@ -138,6 +138,11 @@ class RiskModel(Part):
 
         return reinsured(self, retention, share, loading)
 
+    def _repr_html_(self) -> str:
+        from ..reports.notebook import model_html
+
+        return model_html(self)
+
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "RiskModel":
         """The model that a table describes; the inverse of `to_dict`."""

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -10,16 +11,18 @@ from ..arrays import Array
 from ..grids.mesh import Grid
 from .solution import Estimate, Query, Solution, Tolerance
 
+Made = TypeVar("Made", bound=Solution)
 
-class Lazy:
+
+class Lazy(Generic[Made]):
     """A solution that is made when it is first needed."""
 
-    def __init__(self, make: Callable[[], Solution]) -> None:
+    def __init__(self, make: Callable[[], Made]) -> None:
         self._make, self._lock = make, threading.Lock()
-        self._made: Solution | None = None
+        self._made: Made | None = None
 
     @property
-    def made(self) -> Solution:
+    def made(self) -> Made:
         with self._lock:
             if self._made is None:
                 self._made = self._make()

@@ -13,8 +13,10 @@ from ..errors import AccuracyWarning, ModelError, shown
 from ..grids.mesh import Grid
 from ..models import RiskModel
 from ..models.arrivals import Start
+from .capital import capital
 from .routes import Route
 from .solution import Estimate, Quantity, Query, Tolerance
+from .tail_capital import is_too_heavy, tail_integral
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,55 +81,67 @@ class RuinCurve:
 
     def capital(self, p: ArrayLike, *, t: float | None = None, start: Start = None) -> Any:
         """The least u with ψ(u) <= p; inf if there is none."""
-        from .capital import capital
-
         levels = checks.number_array(p, "p", _PROBABILITY)
-        found = capital(lambda u: self._estimate("ruin", u, t, start).value, levels.ravel(), self._route.equation.unit)
+        found = capital(lambda u: self._estimate("ruin", u, t, start).value, levels.ravel(), self._unit)
         self._checked("ruin", found[np.isfinite(found)], t, start)
         return _plain(found.reshape(levels.shape))
 
     def tail_capital(self, p: ArrayLike, *, t: float | None = None, start: Start = None) -> Any:
         """capital(p) + (1/p) ∫ ψ beyond it: the mean of the worst share p of maximal losses. inf if that diverges."""
-        from .capital import tail_integral
-
         levels = checks.number_array(p, "p", _PROBABILITY)
-        capitals = np.asarray(self.capital(levels, t=t, start=start))
-        integrals, errors = np.zeros((2, *levels.shape))
-        for index in np.ndindex(levels.shape):
-            integrals[index], errors[index] = tail_integral(
-                lambda u: self._estimate("ruin", u, t, start),
-                float(capitals[index]),
-                self._route.equation,
-                self.horizon,
-                self._tolerance,
-            )
-        result = capitals + integrals / levels
-        if (errors > 100 * self._tolerance.allowed(levels) * result).any():
-            worst = np.max(errors / levels / result)
-            warnings.warn(f"tail_capital is good only to {worst:.0e}: the tail falls too slowly.", AccuracyWarning, 2)
+        if is_too_heavy(self.model, self.horizon) and t != 0:
+            return _plain(np.full(levels.shape, math.inf))
+        result = np.array(self.capital(levels, t=t, start=start))
+        for index, level in np.ndenumerate(levels):
+            with np.errstate(all="ignore"):
+                integral, error = tail_integral(
+                    lambda u: self._estimate("ruin", u, t, start), result[index], self._unit, self.rtol
+                )
+            result[index] += integral / level
+            if result[index] and error > 10 * self._tolerance.allowed(level) * result[index]:
+                message = (
+                    f"tail_capital({level:g}) has an error of up to {error / level:.1e}, as the tail falls slowly."
+                )
+                warnings.warn(message, AccuracyWarning, stacklevel=2)
         return _plain(result)
 
     def residual(self, u: ArrayLike, *, t: float | None = None, start: Start = None) -> Any:
-        """What is left of the ruin equation at u, per unit of time, by stencils and a quadrature of its own."""
+        """What is left of the ruin equation at u >= 0, per unit of time, by stencils and a quadrature of its own."""
         from .residual import residual
 
         reserves = checks.number_array(u, "u", checks.NON_NEGATIVE)
-        query = Query("ruin", start, self._times(t).item() if self.horizon < math.inf or t is not None else None)
-        return _plain(residual(self._route, reserves.ravel(), query, self.horizon).reshape(reserves.shape))
+        self._route.check_start(start)
+        with np.errstate(all="ignore"):
+            found = residual(self._route, reserves.ravel(), Query("ruin", start, self._times(t).item()))
+        return _plain(found.reshape(reserves.shape))
 
     def plot(
         self,
         ax: "Axes | None" = None,
         *,
         u: ArrayLike | None = None,
-        t: float | None = None,
+        t: Any = None,
         start: Start = None,
         over: str | None = None,
+        **style: Any,
     ) -> "Axes":
-        """ψ against u on a logarithmic scale. `over="z"` or `over="t"` maps it over u and the start or the time."""
-        from ..reports.plots import plot_curve
+        """ψ against u on a logarithmic scale, with Matplotlib's line `style`.
 
-        return plot_curve(self, ax, u, t, start, over)
+        `over="t"` draws contours over u and the time instead, and `over="z"` over u and a Cox diffusion's start.
+        """
+        from ..reports import plots
+
+        if u is None:
+            reserves = plots.usual_reserves(self, self._unit, None if over else t, None if over == "z" else start)
+        else:
+            reserves = np.sort(checks.number_array(u, "u", ndim=1))
+        if over is None:
+            return plots.plot_curve(self, ax, reserves, t, start, **style)
+        return plots.plot_map(self, ax, reserves, over, self._route.equation.states, t, start)
+
+    @property
+    def _unit(self) -> float:
+        return self._route.equation.unit
 
     def _times(self, t: ArrayLike | None) -> Array:
         times = checks.number_array(self.horizon if t is None else t, "t", checks.NON_NEGATIVE_OR_INFINITE)
@@ -196,7 +210,7 @@ class RuinCurve:
     def _repr_html_(self) -> str:
         from ..reports.notebook import curve_html
 
-        return curve_html(self)
+        return curve_html(self, self._unit)
 
 
 def _plain(values: Array) -> Any:

@@ -68,6 +68,10 @@ class Outlook:
     def speed(self) -> Array:
         return self.equation.speed(self.scan)
 
+    def check_coefficients(self) -> None:
+        """Refuse a coefficient that turns NaN somewhere now, rather than at the first question that meets it."""
+        _ = self.drifts, self.half_variances, self.speed
+
     def _mean_flow(self, groups: Groups, rates: Array) -> Array:
         flow = np.zeros(len(self.scan))
         for law, members in groups:

@@ -49,6 +49,10 @@ class Source:
         return not self._is_frozen or self.has_formula("rvs", "ppf")
 
     @property
+    def has_quick_cdf(self) -> bool:
+        return not self._is_frozen or self.has_formula("cdf")
+
+    @property
     def known_breaks(self) -> Array | None:
         """The edges of a histogram's bins, which may be too many to search for."""
         return getattr(getattr(self.distribution, "dist", None), "_hbins", None)
