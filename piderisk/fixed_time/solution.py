@@ -1,0 +1,20 @@
+"""A solved law with its error estimate."""
+
+from dataclasses import dataclass
+
+from .profile import Profile
+
+TOLERANCE = 1e-6  # in the distribution function
+SAFETY = 2.0  # near a singularity the finer solution gains little, so the difference understates the error
+ROUNDING = 2e-9  # what elimination, iteration and the kernel's quadrature leave in both solutions alike
+TOO_FINE = "the law has more fine structure than the grid can hold"
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`profile` is the answer and `coarser` its check. `cause` says what stopped the refinement, if anything did."""
+
+    profile: Profile
+    coarser: Profile
+    error: float
+    cause: str
