@@ -36,6 +36,7 @@ class Profile:
     values: Array
     far_doubt: Array
     time_doubt: Array | None = None
+    work: float = 0.0  # floating-point operations spent, where the solver counts them itself
 
     @cached_property
     def _steps(self) -> list[tuple[JumpLaw, Array, Array]]:
@@ -70,7 +71,7 @@ class Profile:
             smooth = smooth - factor * rendered
             leftover += np.ptp(factor, axis=2) * panel.roughness(rendered) * 4 / panel.order
             steps.append((law, np.tensordot(weights, factor, 1)))
-        local = _ERROR_PER_ROUGHNESS * (panel.roughness(smooth) + leftover)
+        local = _ERROR_PER_ROUGHNESS * ((panel.roughness if steps else panel.remainder)(smooth) + leftover)
         # A layer too thin for the panel shows as a jump at its edge, and may leave the polynomial smooth.
         absorbing, at_zero = self.operator.absorbing, float(_AT_ZERO @ column)
         local[absorbing, 0] += np.abs(values[absorbing, 0] @ panel.at_left - at_zero)

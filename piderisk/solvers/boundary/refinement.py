@@ -19,7 +19,8 @@ _LOCAL_SHARE, _FAR_SHARE, _TIME_SHARE = 0.4, 0.1, 0.2
 _GAP_SHARE = 0.25
 _ORDER_STEP = 2
 _COARSE_SLACK = 15.0  # a smooth panel's local bound falls by more than this when the order takes a step
-_BEYOND_SLACK = 3.0  # errors beyond the reach come back to it damped
+# Only the moments of a panel's error reach other panels, and those are far smaller than the error itself.
+_BEYOND_SLACK, _BELOW_SLACK = 30.0, 100.0
 _MOST_STEPS, _MOST_ROUNDS, _MOST_PANELS = 4, 30, 320
 _MOST_WORK = 1.5e12  # floating-point operations, about a minute
 _ROUNDING = 3e-13
@@ -141,6 +142,7 @@ class Refinement:
         mesh, allowed = lines.mesh, self.tolerance.allowed(lines.sizes)
         last = min(mesh.edges.searchsorted(self.rung.reach), mesh.cells) - 1
         allowed[:, last + 1 :] = _BEYOND_SLACK * np.maximum(allowed[:, last + 1 :], allowed[:, last, None])
+        allowed[:, mesh.edges[1:] < self.rung.previous_reach] *= _BELOW_SLACK
         allowed[:, mesh.edges[1:] < self.rung.low] = np.inf
         # Survival that is impossible up to a reserve is 0 there only to rounding.
         return np.where(np.abs(lines.at_nodes).max(2) < 1e-280, np.inf, allowed)
@@ -171,11 +173,14 @@ class Refinement:
         allowed = self.tolerance.allowed(fine.at_nodes)
         allowed[np.isinf(self._allowed(fine))] = np.inf
         gap = _gap(fine, before) - 2 * (fine.time_error + fine.local_error * bool(fine.steps))[..., None]
-        return float((gap / (_GAP_SHARE * allowed))[:, fine.mesh.nodes < self.rung.reach].max())
+        served = (fine.mesh.edges[:-1] < self.rung.reach) & (fine.mesh.edges[1:] >= self.rung.previous_reach)
+        return float((gap / (_GAP_SHARE * allowed))[:, served].max())
 
 
 def _work(profile: Profile, setting: Setting, problem: Problem) -> float:
     """A rough count of a solve's operations; small ones count as slow."""
+    if profile.work:
+        return profile.work
     states, cells, order = profile.operator.drift.shape
     if profile.operator.looks_ahead:
         single = float(states * cells * order) ** 3

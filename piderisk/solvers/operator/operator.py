@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from operator import call
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..equation import Equation
 from .returns import return_jump_terms
 from .shifts import downward, upward
 from .stable import stable_term
-from .term import BY_CLAIM, BY_PERTURBATION, FAR, Term
+from .term import BY_CLAIM, BY_PERTURBATION, FAR, Build, Term
 from .transport import Transport, transport
 
 
@@ -62,14 +63,14 @@ class Operator:
         return matrix
 
 
-def discretise(equation: Equation, mesh: Mesh, velocity: Array | float = 0.0) -> Operator:
-    """`velocity` is added to the drift at each node, for a mesh that moves."""
+def discretise(equation: Equation, mesh: Mesh, velocity: Array | float = 0.0, build: Build = call) -> Operator:
+    """`velocity` is added to the drift at each node, for a mesh that moves. `build` makes the jumps' matrices."""
     check_size(mesh.cells * mesh.order, copies=2 + len(equation.claims))
     drift, noise, zero = equation.drift(mesh.nodes) + velocity, equation.half_variance(mesh.nodes), np.zeros(1)
     stable = equation.stable_variance(np.ones(1))[:, 0] > 0
     absorbing = (equation.half_variance(zero) > 0)[:, 0] | (equation.drift(zero) < 0)[:, 0]
     local = transport(mesh, drift, noise, absorbing, stable)
-    terms = list(_terms(equation, mesh))
+    terms = list(_terms(equation, mesh, build))
     for term in terms:
         if term.next_edge is not None:
             ahead = local.ahead.copy()
@@ -78,15 +79,17 @@ def discretise(equation: Equation, mesh: Mesh, velocity: Array | float = 0.0) ->
     return Operator(equation, mesh, local, terms, absorbing | stable, drift, noise)
 
 
-def _terms(equation: Equation, mesh: Mesh) -> Iterator[Term]:
+def _terms(equation: Equation, mesh: Mesh, build: Build) -> Iterator[Term]:
     x = mesh.nodes.ravel()
     for law, members in equation.claims:
-        yield Term(members, equation.speed(x)[None], *downward(law, mesh), mixing=equation.states.claims[members])
+        yield Term(
+            members, equation.speed(x)[None], *build(downward, law, mesh), mixing=equation.states.claims[members]
+        )
     for law, members in equation.gains:
         rates = equation.per_state(lambda dynamics: dynamics.gain_rate, x)[members]
-        yield Term(members, rates, *upward(law, mesh), looks_ahead=True)
+        yield Term(members, rates, *build(upward, law, mesh), looks_ahead=True)
     for dynamics, members in equation.regimes:
         if dynamics.stable:
-            yield stable_term(dynamics.stable, mesh, members)
+            yield build(stable_term, dynamics.stable, mesh, members)
     if equation.return_jumps:
-        yield from return_jump_terms(equation, mesh)
+        yield from return_jump_terms(equation, mesh, build)

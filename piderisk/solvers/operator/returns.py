@@ -7,20 +7,20 @@ import numpy as np
 from ...arrays import Array
 from ...grids.mesh import Mesh
 from ...grids.panel import Panel, reference_panel
-from ...grids.tails import SmoothTail, Tail
+from ...grids.tails import Tail
 from ..equation import Equation
 from ..jump_law import JumpLaw
-from .term import BY_PERTURBATION, FAR, Term
+from .term import BY_PERTURBATION, FAR, Build, Term
 
 
-def return_jump_terms(equation: Equation, mesh: Mesh) -> Iterator[Term]:
+def return_jump_terms(equation: Equation, mesh: Mesh, build: Build) -> Iterator[Term]:
     x = mesh.nodes.ravel()
     rates, invested = _rates(equation, x), _invested(equation, x)
     for law, members in equation.return_jumps:
         holdings, which = np.unique(invested[members], axis=0, return_inverse=True)
         for i, amount in enumerate(holdings):
             sharing = members[which.ravel() == i]
-            matrix, sources = _jump_matrix(law, mesh, amount)
+            matrix, sources = build(_jump_matrix, law, mesh, amount)
             rises = bool((amount[:, None] * (np.array(law.law.support) - 1) > 0).any())
             yield Term(sharing, rates[sharing], matrix, sources, looks_ahead=rises)
 
@@ -48,10 +48,11 @@ def _jump_matrix(law: JumpLaw, mesh: Mesh, amount: Array) -> tuple[Array, Array]
 
     weights = np.empty((len(node), mesh.order))
     # Each side of the law is taken from its own tail, so that rare jumps keep their relative accuracy.
-    lower = high < law.law.isf(0.5)
-    for side, tail, sign in ((lower, _lower_tail(law), 1.0), (~lower, law.tail, -1.0)):
-        if side.any():
-            weights[side] = sign * _by_parts(tail, panel, low[side], high[side], level_below_zero=float(sign < 0))
+    lower, rising = high < law.median, law.lower_tail
+    if lower.any():
+        weights[lower] = _by_parts(rising, panel, low[lower], rising.negligible_below(high[lower]), high[lower])
+    if (upper := ~lower).any():
+        weights[upper] = -_by_parts(law.tail, panel, low[upper], 0.0, high[upper], level_below_zero=1.0)
     matrix = np.zeros((size, mesh.cells, mesh.order))
     matrix[node, cell] = np.where(short[node], weights[:, ::-1], weights)
     matrix = matrix.reshape(size, size) - np.diag(moving.astype(float))
@@ -65,28 +66,22 @@ def _jump_matrix(law: JumpLaw, mesh: Mesh, amount: Array) -> tuple[Array, Array]
     return matrix, sources
 
 
-def _by_parts(tail: Tail, panel: Panel, low: Array, high: Array, level_below_zero: float) -> Array:
-    """The integral of each basis polynomial on [low, high] against d tail."""
-    rule, width = reference_panel(2 * panel.order), high - low
-    start = np.maximum(low, 0)
+def _by_parts(
+    tail: Tail, panel: Panel, low: Array, least: Array | float, high: Array, level_below_zero: float = 0.0
+) -> Array:
+    """The integral of each basis polynomial on [low, high] against d tail; what lies below `least` counts as there."""
+    rule, start = reference_panel(2 * panel.order), np.maximum(low, least)
     averages = tail.averages(start, high - start, rule)
-    slopes = averages @ panel.basis(rule.nodes) @ panel.derivative
-    at_start = np.where(low < 0, level_below_zero, tail(start))[:, None] * panel.at_left
-    if len(cut := (low < 0).nonzero()[0]):
-        # No factor is negative, so only the part of the panel beyond J = 0 counts.
-        skipped = (-low / width)[cut, None]
-        basis = panel.basis_sums(skipped + (1 - skipped) * rule.nodes, averages[cut])
-        slopes[cut] = (1 - skipped) * basis @ panel.derivative
-        at_start[cut] = level_below_zero * panel.basis(skipped[:, 0])
+    slopes = averages @ (panel.basis(rule.nodes) @ panel.derivative)
+    first = np.where(low < 0, level_below_zero, tail(np.maximum(low, 0)))[:, None]
+    at_start = first * panel.at_left
+    if len(cut := (low < start).nonzero()[0]):
+        skipped = ((start - low) / (high - low))[cut, None]
+        slopes[cut] = (
+            (1 - skipped) * panel.basis_sums(skipped + (1 - skipped) * rule.nodes, averages[cut]) @ panel.derivative
+        )
+        at_start[cut] = first[cut] * panel.basis(skipped[:, 0])
     return tail(high)[:, None] * panel.at_right - at_start - slopes
-
-
-def _lower_tail(law: JumpLaw) -> Tail:
-    """The distribution function, on cells that also resolve it towards 0."""
-    median = float(law.law.isf(0.5))
-    breaks = np.union1d(law.law.breaks, law.law.atoms[0])
-    edges = np.union1d(law.law.table.edges, np.append(median * 2.0 ** np.arange(-300, 1), breaks))
-    return SmoothTail(law.law.cdf, edges, np.ones(len(edges)), breaks)
 
 
 def log_moment(equation: Equation, x: Array, power: int) -> Array:

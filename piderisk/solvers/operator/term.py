@@ -1,11 +1,15 @@
 """A part of the generator that joins distant panels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from ...arrays import Array
 
 # The three ways of leaving the mesh. Each has a source: the generator applied to a payoff of 1 for leaving that way.
 BY_CLAIM, BY_PERTURBATION, FAR = range(3)
+
+Build = Callable[..., Any]  # build(function, *arguments) is function(*arguments), perhaps remembered
 
 
 @dataclass(frozen=True)
