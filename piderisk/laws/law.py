@@ -142,6 +142,11 @@ class Law(Part, ABC):
         """The law in environment z at time t. Arrays give one law per entry, for `sample` and `moment(1)` only."""
         return self
 
+    @property
+    def varying_parameters(self) -> tuple[Any, ...]:
+        """The coefficients behind the parameters that depend on z or t."""
+        return ()
+
     def parameter_breaks(self, variable: str, scan: Array) -> Array:
         """Where a parameter jumps or kinks as z or t runs over `scan`."""
         return NO_POINTS

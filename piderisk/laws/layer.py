@@ -185,5 +185,9 @@ class Layer(ParametricLaw):
         fixed._store(claims=self.claims.at(z, t), _many=(self, z, t) if np.ndim(z) or np.ndim(t) else ())
         return fixed
 
+    @property
+    def varying_parameters(self) -> tuple[Any, ...]:
+        return (*super().varying_parameters, *self.claims.varying_parameters)
+
     def parameter_breaks(self, variable: str, scan: Array) -> Array:
         return np.union1d(super().parameter_breaks(variable, scan), self.claims.parameter_breaks(variable, scan))

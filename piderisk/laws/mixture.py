@@ -114,5 +114,9 @@ class Mixture(Law):
         fixed._store(components=tuple(law.at(z, t) for law in self.components))
         return fixed
 
+    @property
+    def varying_parameters(self) -> tuple[Any, ...]:
+        return tuple(parameter for law in self.components for parameter in law.varying_parameters)
+
     def parameter_breaks(self, variable: str, scan: Array) -> Array:
         return np.unique(np.concatenate([law.parameter_breaks(variable, scan) for law in self.components]))

@@ -42,5 +42,9 @@ class ParametricLaw(Law):
         fixed._store(**{name: value if value.ndim else float(value) for name, value in values.items()}, _varying={})
         return fixed
 
+    @property
+    def varying_parameters(self) -> tuple[Any, ...]:
+        return tuple(self._varying.values())
+
     def parameter_breaks(self, variable: str, scan: Array) -> Array:
         return np.unique(np.concatenate([NO_POINTS, *[c.breaks(variable, scan) for c in self._varying.values()]]))
