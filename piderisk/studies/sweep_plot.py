@@ -16,7 +16,9 @@ _WIDE_RANGE = 50  # a parameter that spans this factor gets a logarithmic axis
 
 def plot_sweep(axes: dict[str, tuple[Any, ...]], values: Array, ax: Axes | None, over: str | None) -> Axes:
     names = list(axes)
-    over = next((name for name in names if len(axes[name]) > 1), names[0]) if over is None else over
+    if over is None:
+        longest = max(names[:-1], key=lambda name: len(axes[name]))
+        over = longest if len(axes[longest]) > 1 else "u"
     if over not in names:
         raise ModelError(f"over: {shown(over)} was not swept. {suggestion(over, names)}")
     if ax is None:

@@ -52,7 +52,7 @@ class Sweep:
         return as_frame(self.to_dict())
 
     def plot(self, ax: "Axes | None" = None, *, over: str | None = None) -> "Axes":
-        """ψ against the first parameter, or the one named `over` (or "u"), with a line for each of the others."""
+        """ψ against the parameter with the most values, or `over` (a name, or "u"); a line for each of the rest."""
         from .sweep_plot import plot_sweep
 
         axes = {**self.parameters, "u": tuple(self.u.ravel().tolist())}

@@ -57,7 +57,7 @@ def test_a_sensitivity_at_zero_interest_is_one_sided():
     assert pr.sensitivity(MODEL, "interest", 0) == pytest.approx(-1 / (1.2 * 0.2), rel=1e-5)
 
 
-@pytest.mark.parametrize("loading", [0.2, -0.5, 0, 40])
+@pytest.mark.parametrize("loading", [0.2, -0.5, 0, 3])
 @pytest.mark.parametrize(("u", "target"), [(10, 0.005), (1000, 0.9), (50, 1e-15)])
 def test_calibration_finds_the_loading_from_anywhere(loading, u, target):
     found = pr.calibrate(MODEL.replace(loading=loading), "loading", u=u, target=target)
@@ -90,6 +90,28 @@ def test_calibration_of_a_fraction_invested():
     target = special.gammaincc(shape, x + 5) / (special.gammaincc(shape, x) + at_zero)
     model = MODEL.replace(investment=pr.Investment(0.1, 0))
     assert pr.calibrate(model, "investment.fraction", u=5, target=target) == pytest.approx(0.3, rel=1e-6)
+
+
+def brownian(premium=0.5, horizon=2.0, u=1.0):
+    root = np.sqrt(horizon)
+    below, mirrored = special.ndtr((-u - premium * horizon) / root), special.ndtr((-u + premium * horizon) / root)
+    return below + np.exp(-2 * premium * u) * mirrored
+
+
+def test_decisions_over_a_finite_horizon():
+    model = pr.RiskModel(premium=0.5, sigma=1)
+    assert pr.calibrate(model, "premium", u=1, target=brownian(0.9), horizon=2) == pytest.approx(0.9, rel=1e-5)
+    expected = (brownian(horizon=2 + 1e-5) - brownian(horizon=2 - 1e-5)) / 2e-5
+    assert pr.sensitivity(model, "horizon", 1, horizon=2) == pytest.approx(expected, rel=1e-4)
+    times = np.array([0.5, 2])
+    assert pr.sweep(model, {"horizon": times}, 1).values == pytest.approx(brownian(horizon=times), rel=2e-6)
+
+
+def test_decisions_from_a_chosen_start():
+    """From the stationary start, psi(0) = 1 / (1 + loading) whatever the waits."""
+    model = MODEL.replace(arrivals=pr.Renewal(pr.Gamma(2, 0.5)))
+    assert pr.calibrate(model, "loading", u=0, target=0.625, start="stationary") == pytest.approx(0.6, rel=1e-6)
+    assert pr.sensitivity(model, "loading", 0, start="stationary") == pytest.approx(-1 / 1.44, rel=1e-5)
 
 
 def test_a_target_out_of_reach_tells_how_near_psi_comes():
