@@ -13,7 +13,8 @@ from ..errors import AccuracyWarning, UnsupportedModel
 from ..exact.formula import exponential, never
 from ..laws import Law
 from ..models import RiskModel
-from ..models.arrivals import Poisson, Start
+from ..models.arrivals import BjorkGrandell, Poisson, Renewal, Start
+from ..models.arrivals.chains import is_stationary
 from .conditions import (
     require,
     require_additive,
@@ -25,7 +26,7 @@ from .conditions import (
 )
 from .long_run import LongRun
 from .lundberg import Exponents
-from .results import Approximation
+from .results import Approximation, survey
 from .tails import has_heavy_spells, jump_index, spell_index, tail_exponent
 
 _ROOTS, _WEIGHTS = legendre.leggauss(20)
@@ -46,7 +47,7 @@ def cramer_lundberg(model: RiskModel, horizon: float, start: Start) -> Approxima
         )
         causes = partial(exponential, max(constant - creeping, 0), rate), partial(exponential, creeping, rate)
     else:
-        reserves = np.array([6, 12, 18] if model.environment.has_z else [8, 16, 32, 64, 128]) / rate
+        reserves = np.array([4, 9, 14, 22, 32] if model.environment.is_gridded else [4, 8, 16, 32, 64, 128]) / rate
         constant = _limit(model, start, reserves, lambda u: -rate * u)
         source = "Schmidli (1999), section 2.2; Grandell and Schmidli (2011), Theorem 3.1; constant from the curve"
     return Approximation("cramer_lundberg", source, partial(exponential, constant, rate), causes)
@@ -54,36 +55,41 @@ def cramer_lundberg(model: RiskModel, horizon: float, start: Start) -> Approxima
 
 def power_tail(model: RiskModel, horizon: float, start: Start) -> Approximation:
     require_infinite(horizon)
-    exponent, unit = tail_exponent(model, start=start), unit_of(model)
-    most = min(8 if model.environment.is_gridded else 24, -_LEAST_LOG / math.log(10) / exponent)
-    reserves = unit * max(exponent, 1) * 10 ** (most * np.arange(1, 7) / 6)
-    constant = _limit(model, start, reserves, lambda u: -exponent * math.log(u / reserves[0]))
-    source = "the power of tail_exponent, as in Spielmann (2019), part 2; constant from the curve"
-    return Approximation(
-        "power_tail", source, lambda u: np.exp(math.log(constant) - exponent * np.log(u / reserves[0]))
+    exponent = tail_exponent(model, start=start)
+    unit, decades = unit_of(model) * max(exponent, 1), -_LEAST_LOG / math.log(10) / exponent
+    source = "the power of tail_exponent, as in Spielmann (2019), part 2"
+    # Where a formula for the tail holds, it gives the constant without a solve.
+    formulas = survey(
+        {"stable": lambda: stable(model, horizon, start), "claims": lambda: subexponential(model, horizon, start)}
     )
+    constant, reserves = 0.0, unit * 10 ** (min(decades, 60) * np.array([0.5, 1]))
+    for formula in formulas.offered.values():
+        first, last = formula(reserves) * (reserves / unit) ** exponent
+        constant = last if abs(first - last) < 1e-4 * last else constant
+    if not constant:
+        reserves = unit * 10 ** (min(decades / 15, 1) * np.array([2, 3.5, 5, 7, 10, 15]))
+        constant = _limit(model, start, reserves, lambda u: -exponent * np.log(u / unit))
+        source += "; constant from the curve"
+    return Approximation("power_tail", source, lambda u: np.exp(math.log(constant) - exponent * np.log(u / unit)))
 
 
-def _limit(model: RiskModel, start: Start, reserves: Array, log_shape: Callable[[float], float]) -> float:
-    """The limit of ψ(u) / shape(u), read from the solved curve."""
+def _limit(model: RiskModel, start: Start, reserves: Array, log_shape: Callable[[Array], Array]) -> float:
+    """The limit of ψ(u) / shape(u), read from the solved curve at three of the `reserves`, or more if need be."""
     from ..solvers import solve
 
-    ratios: list[float] = []
-    best, least_change = 0.0, math.inf
-    with warnings.catch_warnings():
+    is_costly = model.environment.is_gridded or any(regime.has_levy_terms for regime in model.dynamics)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", AccuracyWarning)  # the curve's own error is counted below
-        curve = solve(model)
-        for u in reserves.tolist():
-            value, error = curve(u, start=start), curve.error(u, start=start)
-            if not error < _USABLE * value:
+        curve = solve(model, rtol=1e-5 if is_costly else None)
+        for count in range(3, len(reserves) + 1):
+            u = reserves[:count]
+            values, errors = curve(u, start=start), curve.error(u, start=start)
+            ratios = np.exp(np.log(values) - log_shape(u))
+            changes = np.nan_to_num(np.abs(ratios[1:] / ratios[:-1] - 1) + (errors / values)[1:], nan=math.inf)
+            if changes.min() < (_USABLE / 10 if is_costly else _SETTLED) or not errors[-1] < _USABLE * values[-1]:
                 break
-            ratios.append(math.exp(math.log(value) - log_shape(u)))
-            change = abs(ratios[-1] / ratios[-2] - 1) + error / value if len(ratios) > 1 else math.inf
-            best, least_change = (ratios[-1], change) if change < least_change else (best, least_change)
-            if change < max(_SETTLED, 3 * curve.rtol):
-                break
-    require(least_change < _USABLE, "model: ψ nears its limiting shape too slowly for the constant to be found.")
-    return best
+    require(changes.min() < _USABLE, "model: ψ nears its limiting shape too slowly for the constant to be found.")
+    return float(ratios[1 + changes.argmin()])
 
 
 def subexponential(model: RiskModel, horizon: float, start: Start) -> Approximation:
@@ -97,6 +103,10 @@ def subexponential(model: RiskModel, horizon: float, start: Start) -> Approximat
     growths = run.values(lambda own, z: (own.drift(far, z) - own.drift(0.0, z)) / far)
     if growths.any():
         require_infinite(horizon)
+        is_steady = is_stationary(start) or (
+            start is None and not isinstance(model.environment, Renewal | BjorkGrandell)
+        )
+        require(is_steady, "start: with interest the first claims count most, so this needs a stationary start.")
         interest = float(growths[0])
         require(np.ptp(growths) <= 1e-9 * interest, "interest: must be positive and the same in every state for this.")
         _require_claims_dominate(model, run, 0.0)

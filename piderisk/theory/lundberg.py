@@ -207,6 +207,7 @@ def finite_time_lundberg(own: Exponents, horizon: float) -> Bound:
         marks = [own.decay_rate]
     except UnsupportedModel:
         marks = []
-    own._require_minimum(min(spectrum.limit, spectrum.walk.scale, *marks) / 2)
+    if not (marks and own._log_ratio(marks[0]) < math.inf):
+        own._require_minimum(min(spectrum.limit, spectrum.walk.scale, *marks) / 2)
     bound = envelope(partial(own._penalty, horizon, False), spectrum.limit, spectrum.walk.scale, spectrum.budget, marks)
     return Bound("finite_time_lundberg", _GRANDELL_SCHMIDLI, bound)

@@ -107,6 +107,9 @@ def return_exponent(model: RiskModel, returns: LogReturn, start: Start = None) -
             f"investment: the mean log-return of a large reserve is {mean:.6g}, not above 0, so ruin is certain. "
             "Invest a smaller fraction.",
         )
+    states = [(i, run.z[run.regime == i]) for run in LongRun.every(model, start) for i in np.unique(run.regime)]
+    if not any(returns.spread(*at).any() or returns.jumps(*at) or (returns.growth(*at) < 0).any() for at in states):
+        return math.inf
     # Returns that ignore the environment need none of it.
     plain = len(model.dynamics) == 1 and "z" not in model.variables
     root = spectrum_of(RiskModel(premium=1.0) if plain else model, returns, None if plain else start).root

@@ -49,6 +49,7 @@ class Root:
 
 class Spectrum(ABC):
     budget: ClassVar[int] = 1500  # values of r that a search can afford
+    _root_rtol: ClassVar[float] = 1e-15
 
     def __init__(self, walk: Walk) -> None:
         self.walk = walk
@@ -108,13 +109,14 @@ class Spectrum(ABC):
             high /= 4
         if not low:
             return Root(0.0, False)
-        if self.theta(high) == math.inf and self.theta(low * (1 + 1e-13)) == math.inf:
-            return Root(low, False)
         found = brentq(
             lambda r: min(self.theta(r) / r, _HUGE), low, high, xtol=1e-300, rtol=self._root_rtol, maxiter=300
         )
         if self.theta(found * (1 + 1e-9)) == math.inf and self.theta(found * (1 - 1e-9)) < 1e-3 * self.theta(found / 2):
-            return Root(found * (1 - 1e-12), False)  # θ jumps from below 0 to infinity
+            return self._root_at_jump(found * (1 - 1e-12))
         return Root(found, self.is_eigenvalue(found))
 
-    _root_rtol: ClassVar[float] = 1e-15
+    def _root_at_jump(self, r: float) -> Root:
+        """θ jumps from below 0 to infinity just after r: a moment has ended there, or has only overflowed."""
+        origin = np.zeros(1)
+        return Root(math.inf if self.walk.per_claim(r, 0, origin).item() > 1e250 else r, False)

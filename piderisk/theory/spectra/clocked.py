@@ -14,7 +14,7 @@ from ...laws import Law
 from ...models.arrivals import BjorkGrandell, Renewal, Start
 from ...models.arrivals.chains import is_stationary
 from ..overshoot import excess_range
-from .base import Eigenfunction, Spectrum
+from .base import Eigenfunction, Root, Spectrum
 from .walk import Walk
 
 _ORIGIN, _ONE = np.zeros(1), np.ones(1)
@@ -64,6 +64,10 @@ class RenewalSpectrum(Spectrum):
     @cached_property
     def limit(self) -> float:
         return self.walk.limit(0, _ORIGIN, _ONE)
+
+    def _root_at_jump(self, r: float) -> Root:
+        """With waits of 0, θ rises to infinity like a logarithm, so its root can lie within rounding of the end."""
+        return Root(r, True) if self._waits.cdf(0) > 0 else super()._root_at_jump(r)
 
     def _discount(self, r: float) -> float:
         """θ - k."""

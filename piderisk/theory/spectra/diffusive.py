@@ -15,7 +15,7 @@ from ...models.arrivals.zgrid.grid import ZGrid
 from ...models.arrivals.zgrid.landscape import Landscape
 from ...models.arrivals.zgrid.planner import Planner
 from ..conditions import require
-from .base import Eigenfunction, Spectrum
+from .base import Eigenfunction, Root, Spectrum
 from .far_field import FarField
 from .walk import Walk
 
@@ -69,6 +69,27 @@ class CoxSpectrum(Spectrum):
     def limit(self) -> float:
         return min(self._laws_limit, self.far.limit(self.walk.scale)) if self._laws_limit else 0.0
 
+    def _is_balanced(self, r: float) -> bool:
+        """Whether the potential is the same at every z, as at R when the premium follows the intensity."""
+        z = np.concatenate(
+            [self._land.spaced(self._land.window(-30.0), _SMOOTH_POINTS), *map(self.far.probes, (-1, 1))]
+        )
+        with np.errstate(all="ignore"):
+            values, sizes = self._potentials(r, z), np.abs(self._potentials(r / 2, z))
+            return bool(
+                (np.abs(values - values.flat[sizes.argmin()]) <= 1e-8 * sizes).all() and np.isfinite(values).all()
+            )
+
+    @cached_property
+    def root(self) -> Root:
+        """Where the premium follows an intensity that outgrows the pull, θ ends exactly at its root."""
+        if 0 < self.limit < self._laws_limit and self._is_balanced(self.limit):
+            centre = np.array([self._land.centre])
+            before, after = (self._potential(self.limit * share, 0, centre).item() for share in (1 - 1e-9, 1 + 1e-9))
+            if before < 0 < after:
+                return Root(self.limit, True)
+        return super().root
+
     def _is_near_end(self, r: float) -> bool:
         return self.limit < self._laws_limit * (1 - 1e-9) and r > self.limit * (1 - _LAST_GAPS[-1]) * (1 + 1e-14)
 
@@ -89,6 +110,8 @@ class CoxSpectrum(Spectrum):
         return (self.limit * (1 - _LAST_GAPS)).tolist()
 
     def _theta(self, r: float) -> float:
+        if self._is_balanced(r):
+            return self._potential(r, 0, np.array([self._land.centre])).item()
         if self._is_near_end(r):
             return self._towards_end(r, [self.theta(own) for own in self._last_rates])
         if not np.isfinite(self._potentials(r, self._land.spaced(self._land.window(-30.0), _SMOOTH_POINTS))).all():
@@ -119,17 +142,25 @@ class CoxSpectrum(Spectrum):
         for level in range(_LEVELS):
             grid = planner.grid(level)
             potential = self._potentials(r, grid.panels.nodes).T.ravel()
-            theta, vector = _principal(grid.generator + np.diag(potential))
-            shares = self._cox.atlas.stationary_weights(grid)
-            size = abs(theta) + np.abs(shares) @ np.abs(potential) + 1e-4 * land.speed
-            if abs(theta - before) <= _AGREEMENT * size:
-                return _Pair(grid, theta, vector / (shares @ vector))
-            before = theta
+            matrix, shares = grid.generator + np.diag(potential), self._cox.atlas.stationary_weights(grid)
+            theta = _rightmost(matrix, land.rough_density(grid.z)) if anchor is None else self.theta(r)
+            vector = _eigenvector(matrix, theta)
+            vector /= shares @ vector
+            if anchor is None:
+                watched, size = theta, abs(theta) + np.abs(shares) @ np.abs(potential) + 1e-4 * land.speed
+            else:
+                watched = (grid.interpolation(0, np.array([anchor])) @ vector).item()
+                size = 100 * abs(watched)
+            if abs(watched - before) <= _AGREEMENT * size:
+                return _Pair(grid, theta, vector)
+            before = watched
         raise UnsupportedModel(
             f"arrivals: θ({r:.6g}) does not settle as the grid in z widens. Use solve for the curve."
         )
 
     def eigenfunction(self, r: float) -> Eigenfunction:
+        if r == 0 or self._is_balanced(r):
+            return Eigenfunction(lambda _: 1.0, lambda _: 1.0)
         if self._is_near_end(r):
             last = [self.eigenfunction(own) for own in self._last_rates]
 
@@ -146,7 +177,7 @@ class CoxSpectrum(Spectrum):
             )
 
         def mean(start: Start) -> float:
-            if (point := self._cox.point(start)) is None or r == 0:
+            if (point := self._cox.point(start)) is None:
                 return 1.0
             pair = self._pair(r, self._cox.atlas.anchor(point[1]))
             return float(pair.grid.interpolation(point[0], np.array([point[1]]))[0] @ pair.vector)
@@ -155,16 +186,8 @@ class CoxSpectrum(Spectrum):
 
     def _extreme(self, r: float, side: int) -> float:
         """By the maximum principle, a minimum lies where V <= θ and a maximum where V >= θ."""
-        if r == 0:
-            return 1.0
-        pair, land = self._pair(r, None), self._land
-        in_bulk = (pair.grid.z >= land.bulk[0]) & (pair.grid.z <= land.bulk[1])
-        probes = np.concatenate([pair.grid.panels.nodes, self.far.probes(-1), self.far.probes(1)])
-        with np.errstate(all="ignore"):
-            balance = np.abs(self._potentials(r, probes) - pair.theta) <= 1e-8 * np.abs(self._potentials(r / 2, probes))
-        if balance.all() and np.ptp(pair.vector[in_bulk]) < 1e-7:
-            return 1.0
-        hull = self.far.hull(r, pair.theta, side, _EXTREMES_REACH)
+        land = self._land
+        hull = self.far.hull(r, self.theta(r), side, _EXTREMES_REACH)
         if hull is None:
             return math.inf if side > 0 else 0.0
         best = -math.inf
@@ -179,12 +202,17 @@ class CoxSpectrum(Spectrum):
         return max(side * float(best), 0.0)
 
 
-def _principal(matrix: Array) -> tuple[float, Array]:
-    """The rightmost eigenvalue and its vector. Inverse iteration keeps the vector's small entries accurate."""
-    theta = float(linalg.eigvals(matrix).real.max())
+def _rightmost(matrix: Array, density: Array) -> float:
+    """The principal eigenvalue. Unless the matrix is first made nearly symmetric, rounding hides it."""
+    roots = np.sqrt(density)
+    return float(linalg.eigvals(matrix * roots[:, None] / roots).real.max())
+
+
+def _eigenvector(matrix: Array, theta: float) -> Array:
+    """By inverse iteration, which keeps small entries accurate."""
     factors = linalg.lu_factor((theta + 1e-13 * np.abs(matrix.diagonal()).max()) * np.eye(len(matrix)) - matrix)
     vector = np.ones(len(matrix))
-    for _ in range(3):
+    for _ in range(6):
         vector = linalg.lu_solve(factors, vector)
         vector /= np.abs(vector).max()
-    return theta, vector
+    return vector

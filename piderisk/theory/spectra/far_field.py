@@ -24,6 +24,9 @@ class FarField:
 
     def probes(self, side: int) -> Array:
         """Points towards one end of the domain, as far as every coefficient is defined."""
+        return self._probes[side]
+
+    def _defined_points(self, side: int) -> Array:
         land, end = self.land, self.land.motion.domain[side > 0]
         points = land.centre + side * land.scale * _DISTANCES
         points = np.append(
@@ -60,7 +63,7 @@ class FarField:
 
     @cached_property
     def _probes(self) -> dict[int, Array]:
-        return {side: self.probes(side) for side in (-1, 1)}
+        return {side: self._defined_points(side) for side in (-1, 1)}
 
     def _limit(self, regime: int, z: Array, scale: float) -> float:
         pull = self.pull(regime, z)

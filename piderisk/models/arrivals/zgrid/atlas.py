@@ -15,7 +15,7 @@ from ..base import Resolution
 from .demand import Demand, ruin_demand
 from .grid import ZGrid, no_stationary_law
 from .landscape import Landscape
-from .motion import Motion
+from .motion import Motion, breaks_of_law
 from .planner import Planner
 
 _TOLERANCE = 5e-8  # of level 0, well below what the solver promises
@@ -90,7 +90,7 @@ class Atlas:
         return chosen.grid(resolution.level)
 
     def stationary_weights(self, grid: ZGrid) -> Array:
-        return grid.stationary(self.landscape(None).centre)
+        return grid.stationary(self.landscape(None).rough_density(grid.z))
 
     def claim_cost(self, claims: tuple[Law | None, ...], t: ArrayLike) -> Any:
         """The stationary mean of intensity × mean claim, in the shape of t."""
@@ -119,7 +119,7 @@ class Atlas:
             return -0.1 * land.speed * (0.01 + values / (costs(inside).mean() or values.max() or 1.0))[None]
 
         def breaks(scan: Array) -> Array:
-            return np.concatenate([motion.breaks(scan), *[law.parameter_breaks("z", scan) for law in claims if law]])
+            return np.concatenate([motion.breaks(scan), *[breaks_of_law(law, scan) for law in claims if law]])
 
         demand = Demand(potentials, lambda z: np.zeros((1, len(z))), lambda z: motion.shares @ costs(z), breaks)
         for floor in (1e-3, 1e-10, 1e-30, 1e-100):

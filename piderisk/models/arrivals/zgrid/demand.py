@@ -13,7 +13,7 @@ from ....coefficients.breaks import sign_changes
 from ...dynamics import Dynamics
 from ..sketch import Sketch
 from .landscape import Landscape
-from .motion import breaks_in_z
+from .motion import breaks_in_z, breaks_of_law
 
 PILOT_POINTS = 400
 _FREQUENCIES = 4.0 ** -np.arange(5)  # in x, per mean claim
@@ -96,7 +96,7 @@ def breaks_of(land: Landscape, dynamics: Sequence[Dynamics], scan: Array, length
     """Every jump and kink in z, at a few reserves around a typical claim's `length`."""
     reserves = (0.0, length, 30 * length)
     found = [breaks_in_z(part, scan, x) for own in dynamics for part in own.coefficients for x in reserves]
-    found += [law.parameter_breaks("z", scan) for own in dynamics for law in own.laws]
+    found += [breaks_of_law(law, scan) for own in dynamics for law in own.laws]
     # Where the drift at 0 changes sign, ruin becomes immediate.
     found += [sign_changes(partial(_is_rising, own), scan) for own in dynamics]
     return np.concatenate([land.motion.breaks(scan), *found])

@@ -55,16 +55,22 @@ class ZGrid:
         rows[:, self.regime == regime] = self.operators[regime].interpolation(z)
         return rows
 
-    def stationary(self, centre: float) -> Array:
-        """The w with w @ generator = 0. Each regime's known total displaces its equation at `centre`."""
+    @property
+    def _may_split(self) -> bool:
+        """Whether z has no noise in two places or more, so that it may be trapped in either."""
+        return np.count_nonzero(np.all([operator.is_quiet for operator in self.operators], 0)) > 1
+
+    def stationary(self, density: Array) -> Array:
+        """The w with w @ generator = 0. It is solved for relative to a rough `density`, which keeps its tails accurate."""
         count = len(self.operators)
-        first = count * int(np.abs(self.panels.nodes - centre).argmin())
-        scales = np.maximum(np.abs(self.generator).max(1), 1e-300)
-        system, totals = (self.generator / scales[:, None]).T.copy(), np.zeros(len(self.z))
+        first = count * (int(density.argmax()) // count)
+        system, totals = (self.generator * density[:, None] / density).T.copy(), np.zeros(len(self.z))
+        # Each regime's known total displaces one of its equations.
         for j, share in enumerate(stationary_law(self.motion.switching, "arrivals.regimes")):
-            system[first + j] = (self.regime == j) * scales.min() / scales
-            totals[first + j] = share * scales.min()
-        factors, _, solution, failed = lapack.dgesv(system, totals)
-        if failed or lapack.dgecon(factors, np.abs(system).sum(0).max())[0] < _SINGULAR:
+            system[first + j], totals[first + j] = (self.regime == j) * density, share
+        scales = np.maximum(np.abs(system).max(1), 1e-300)
+        system /= scales[:, None]
+        factors, _, solution, failed = lapack.dgesv(system, totals / scales)
+        if failed or (self._may_split and lapack.dgecon(factors, np.abs(system).sum(0).max())[0] < _SINGULAR):
             raise no_stationary_law()
-        return solution / scales
+        return solution * density

@@ -17,6 +17,7 @@ _FAR_OUT = 1e13  # a law with mass beyond this has no stationary limit, or none 
 _FAR_MASS = 1e-4
 _MAX_LANDMARKS = 8
 _MAX_STEP = 1e6  # of the logarithm across a cell; it is infinite where z has no noise
+_MAX_LEAP = 8.0  # of the logarithm between nodes
 _BULK = math.log(2e-3)  # the mass outside the bulk: 3.1 standard deviations of a normal law
 
 
@@ -102,6 +103,11 @@ class Landscape:
 
     def at(self, values: Array, z: Array) -> Array:
         return np.interp(z, self.z, values)
+
+    def rough_density(self, z: Array) -> Array:
+        """The density at increasing z, for scaling a matrix: at most 1, never 0, and without leaps."""
+        logs = np.append(0, np.clip(np.diff(self.at(self.log_density, z)), -_MAX_LEAP, _MAX_LEAP).cumsum())
+        return np.exp(np.maximum(logs - logs.max(), -600))
 
     def window(self, log_chance: float, starts: bool = True) -> tuple[float, float]:
         """The range that z leaves with this chance, from any of the starts or from the bulk."""

@@ -1,6 +1,6 @@
 """How z moves, in all regimes at once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ....arrays import Array
 from ....coefficients import Coefficient
+from ....laws import Law
 from ..chains import closed_classes, stationary_law
 
 _LEAST_SHARE = 1e-3  # a regime that is rare in the long run may still be the start
@@ -49,6 +50,10 @@ class Motion:
         )
         return shares / shares.sum()
 
+    def is_alike(self, z: Array) -> bool:
+        """Whether z moves in the same way in every regime."""
+        return all((part == part[0]).all() for part in self.unchecked(z))
+
     def unchecked(self, z: Array) -> tuple[Array, Array]:
         """a and D with a row for each regime, NaN included."""
         drift = np.array([diffusion.drift.unchecked(z=z) for diffusion in self.diffusions])
@@ -79,13 +84,22 @@ class Motion:
 
 
 def breaks_in_z(coefficient: Coefficient, scan: Array, x: float = 0.0) -> Array:
-    """Jumps and kinks, without those that rounding fakes near a zero: a real one also shows from further away."""
-    found = coefficient.breaks("z", scan, x=x)
+    return _confirmed(coefficient.breaks("z", scan, x=x), lambda z: coefficient.unchecked(x, z), scan)
+
+
+def breaks_of_law(law: Law, scan: Array) -> Array:
+    found = law.parameter_breaks("z", scan)
+    return _confirmed(found, lambda z: law.at(z.ravel()).moment(1).reshape(z.shape), scan) if len(found) > 2 else found
+
+
+def _confirmed(found: Array, function: Callable[[Array], Array], scan: Array) -> Array:
+    """The breaks that show from further away too. Rounding fakes others where a formula cancels, as 1 + tanh(z) does."""
     if not len(found):
         return found
     cell = np.clip(scan.searchsorted(found), 1, len(scan) - 1)
     reach = np.minimum((scan[cell] - scan[cell - 1]) / 50, np.minimum(found - scan[0], scan[-1] - found))
-    values = coefficient.unchecked(x, found[:, None] + reach[:, None] * np.linspace(-1, 1, 7))
-    steps = np.abs(np.diff(values)).max(1)
-    noise = 1e-13 * (np.abs(coefficient.unchecked(x, scan[cell])) + steps * (1e3 + np.abs(found) / (reach + 1e-300)))
-    return found[~(np.abs(np.diff(values, 6)[:, 0]) <= noise)]
+    with np.errstate(invalid="ignore"):
+        values = function(found[:, None] + reach[:, None] * np.linspace(-1, 1, 7))
+        size = np.abs(function(scan[len(scan) // 3 : -len(scan) // 3])).max() + np.abs(values).max(1)
+        noise = 1e-13 * (size + np.abs(np.diff(values)).max(1) * (1e3 + np.abs(found) / (reach + 1e-300)))
+        return found[~(np.abs(np.diff(values, 6)[:, 0]) <= noise)]

@@ -57,7 +57,9 @@ class Operator:
         self.panels = panels
         drift, spread = coefficients(panels.nodes)
         sides = zip(coefficients(panels.sides), (drift, spread), strict=True)
-        self.slopes = _slopes(panels, *[_vanishing_as_zero(panels, *pair) for pair in sides])
+        side_drift, side_spread = (_vanishing_as_zero(panels, *pair) for pair in sides)
+        self.is_quiet = side_spread == 0
+        self.slopes = _slopes(panels, side_drift, side_spread)
         parts = zip(panels.stencils, panels.slices, panels.half_widths, self.slopes, strict=True)
         self.matrix = np.concatenate(
             [

@@ -77,6 +77,9 @@ class Planner:
         if not level:
             far = [] if self.land.starts == self.land.bulk else [*self.land.bulk, *self.land.starts]
             cells = _cut(cells, np.array(far), 0.01)
+            # No one weight suits regimes that move differently, so narrower panels must make up for it.
+            if not self.land.motion.is_alike(weights.z):
+                cells = _cut(cells, np.array([self.land.centre, *self.land.bulk]), 0.05)
         cells = _cut(cells, self._contours(window), 0.12)
         cells = [part for cell in cells for part in self._tilt_resolved(cell, weights, tolerance)]
         regimes = len(self.land.motion.diffusions)
