@@ -16,7 +16,9 @@ from ..boundary.profile import Profile
 from ..equation import Equation
 from ..level import Level
 from ..operator import FAR, Operator
+from ..outlook import Outlook
 from ..solution import Tolerance
+from .moving import finest, with_edges
 
 _RUNG_REACHES = (30, 3e4, 3e8, 3e16, 3e32)  # in units of the distance that the reserve can drift or spread
 
@@ -47,34 +49,43 @@ class FiniteProblem:
         return self._levels[key]
 
     @cached_property
-    def _first_width(self) -> float:
-        """A typical claim, or the distance from which the noise or a negative drift can reach 0, if that is less."""
-        outlook, equation = self.first.outlooks[0], self.first.equation
-        distances = [*np.sqrt(4 * outlook.half_variances[:, 0] * self.horizon), *-outlook.drifts[:, 0] * self.horizon]
-        distances += [
-            (d.stable.strength * self.horizon) ** (1 / d.stable.alpha) for d in self.model.dynamics if d.stable
-        ]
-        return min([equation.unit] + [distance for distance in distances if distance > 0])
+    def outlooks(self) -> list[Outlook]:
+        """The conditions that the first mesh must suit."""
+        return self.first.outlooks[:4]
 
     @cached_property
-    def _layout(self) -> Layout:
-        return Layout(self.first.outlooks[0], self.tolerance.rtol, self._first_width)
+    def _first_width(self) -> float:
+        """A typical claim, or the distance from which the noise or a negative drift can reach 0, if that is less."""
+        distances = [
+            (d.stable.strength * self.horizon) ** (1 / d.stable.alpha) for d in self.model.dynamics if d.stable
+        ]
+        for outlook in self.outlooks:
+            distances += [
+                *np.sqrt(4 * outlook.half_variances[:, 0] * self.horizon),
+                *-outlook.drifts[:, 0] * self.horizon,
+            ]
+        least = 1e-6 * max([0, *distances])  # a season may pass through 0
+        units = [outlook.equation.unit for outlook in self.outlooks]
+        return min(units + [distance for distance in distances if distance > least])
+
+    @cached_property
+    def layouts(self) -> list[Layout]:
+        return [Layout(outlook, self.tolerance.rtol, self._first_width) for outlook in self.outlooks]
 
     @cached_property
     def _range(self) -> float:
-        outlook, unit = self.first.outlooks[0], self.first.equation.unit
+        return max(self._range_under(outlook) for outlook in self.outlooks)
+
+    def _range_under(self, outlook: Outlook) -> float:
         spread, profit = Decay(outlook).spread[0], outlook.profit[0]
         distance = math.sqrt(2 * spread * self.horizon)
         if profit > 0:
             distance = min(distance, 3 * spread / profit)
-        return (
-            distance / 2
-            + max(-profit, 0) * self.horizon / 10
-            + (unit if self.first.equation.claims else self._first_width / 4)
-        )
+        jump = outlook.equation.unit if outlook.equation.claims else self._first_width / 4
+        return distance / 2 + max(-profit, 0) * self.horizon / 10 + jump
 
     def low_for(self, u: Array) -> Array:
-        return self._layout.low_for(u)
+        return np.max([layout.low_for(u) for layout in self.layouts], 0)
 
     def rung(self, index: int, low: float) -> Rung | None:
         return (
@@ -82,15 +93,13 @@ class FiniteProblem:
         )
 
     def first_edges(self, rung: Rung, order: int) -> Array:
-        bulk = self._range * _RUNG_REACHES[0] / 2
-        return self._layout.edges(
-            rung.low,
-            rung.reach,
-            2 * rung.reach,
-            self._first_width,
-            lambda x: max(x, self._first_width) * (1.2 if x < bulk else 2.5),
-            order,
-        )
+        bulk, first = self._range * _RUNG_REACHES[0] / 2, self._first_width
+
+        def widest(x: float) -> float:
+            return max(x, first) * (1.2 if x < bulk else 2.5)
+
+        layouts = [layout.edges(rung.low, rung.reach, 2 * rung.reach, first, widest, order) for layout in self.layouts]
+        return layouts[0] if len(layouts) == 1 else with_edges(finest(layouts), self.layouts[0].breaks, first)
 
     def further_edges(self, edges: Array, excess: float, order: int) -> Array:
         further = edges[-1] * (1 + panel_ratio(order, self.tolerance.rtol)) ** np.arange(
@@ -101,7 +110,7 @@ class FiniteProblem:
     def at_infinity(self, profile: Profile) -> Array:
         # Only a leveraged jump of the asset can ruin an infinite reserve in a finite time.
         values = np.tile([0.0, 0.0, 1.0], (len(profile.values), 1))
-        if self.first.outlooks[0].crashes_can_ruin_any_reserve():
+        if any(outlook.crashes_can_ruin_any_reserve() for outlook in self.outlooks):
             crashed = self._far_crashes(profile)
             values[:, 1:] = np.column_stack([crashed, 1 - crashed])
         return values

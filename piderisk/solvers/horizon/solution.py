@@ -6,13 +6,18 @@ import threading
 import numpy as np
 
 from ...arrays import Array
-from ...errors import UnsupportedModel
 from ...grids.mesh import Grid
 from ..boundary.problem import Problem
 from ..boundary.solution import BoundarySolution
 from ..level import Level
 from ..solution import Estimate, Query, Tolerance
+from .fronts import Fronts
+from .seasons import Seasons
+from .stepped import SteppedProblem
 from .transform import TransformProblem
+
+_MOST_KEPT = 64  # solves; a model that depends on t needs one for each time
+_FAINTEST_FRONT = 1.0  # in units of the absolute tolerance
 
 
 class HorizonSolution:
@@ -40,17 +45,27 @@ class HorizonSolution:
 
     def at(self, t: float) -> BoundarySolution:
         """The solve that serves time t."""
-        band = t < self._horizon
-        end = self._horizon / 2.0 ** math.floor(math.log2(self._horizon) - math.log2(t))
         with self._lock:
-            if (end, band) not in self._solutions:
+            if (t, False) in self._solutions:
+                return self._solutions[t, False]
+            problem = self._stepped(t)
+            if problem is None:
+                band = t < self._horizon
+                end = self._horizon / 2.0 ** math.floor(math.log2(self._horizon) - math.log2(t))
+                key, problem = (end, band), TransformProblem(self._first, self._tolerance, end, band)
+            else:
+                key = t, False
+            if key not in self._solutions:
+                if len(self._solutions) >= _MOST_KEPT:
+                    del self._solutions[next(old for old in self._solutions if old != (self._horizon, False))]
                 states = self._first.equation.states.size
-                self._solutions[end, band] = BoundarySolution(
-                    self._problem(end, band), self._tolerance, states, self._grid
-                )
-            return self._solutions[end, band]
+                self._solutions[key] = BoundarySolution(problem, self._tolerance, states, self._grid)
+            return self._solutions[key]
 
-    def _problem(self, end: float, band: bool) -> Problem:
+    def _stepped(self, t: float) -> Problem | None:
+        """Stepping is the slower way, so it is kept for what the transform cannot do."""
+        fronts = Fronts(self._first, Seasons(self._first.equation, t), _FAINTEST_FRONT * self._tolerance.atol)
+        problem = SteppedProblem(self._first, self._tolerance, t, fronts, self._grid is not None)
         if "t" in self._first.equation.model.variables:
-            raise UnsupportedModel("model: coefficients that depend on t are not solved. Use simulate.")
-        return TransformProblem(self._first, self._tolerance, end, band)
+            return problem
+        return problem if self._grid is None and fronts.late_strength(0.7 * t) > fronts.least else None

@@ -1,0 +1,98 @@
+"""The linear system of one step: every stage, state and node."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ..operator import Operator
+from .factors import DenseFactors, PanelFactors, Stack
+from .radau import Radau
+
+_DIRECT_BLOCK = 260  # unknowns in a panel, all stages counted, up to which elimination beats iteration
+LARGEST_BLOCK = 900  # the same on a moving mesh, where no one time's operator stands for the step
+_DENSE_SIZE = 3000
+_MOST_ITERATIONS = 45
+_REUSED_SHIFTS = 2.2  # factors serve steps this many times longer or shorter than their own
+_GROWING = 0.3  # a panel that starts a step below this share of its width takes its mass along, not its values
+
+
+def growing(widths: Array) -> Array:
+    """(point, panel): the factor under which a panel's values are a polynomial in time. A newborn's are forgotten."""
+    return np.where(widths[0] < _GROWING * widths[-1], widths / (widths[-1] + 1e-300), 1)
+
+
+class StageSolver:
+    """Solves ψ' = (L + Q) ψ + sources at the stages. It keeps the last factors, for as long as they serve."""
+
+    def __init__(self, method: Radau) -> None:
+        self._method = method
+        self._kept: tuple[PanelFactors | DenseFactors, float, object] | None = None
+        self.work = 0.0
+
+    def solve(
+        self, operators: Sequence[Operator], step: float, masses: Array, start: Array, allowed: Array
+    ) -> tuple[Array, bool]:
+        """ψ as (stage, state, panel, node, column), and whether it is within `allowed` of the system's solution."""
+        derivative, (states, cells, order, columns) = self._method.derivative / step, start.shape
+        stages, middle = len(operators), operators[len(operators) // 2]
+        clock = derivative * masses.T[:, None, :] / np.maximum(masses.T[:, 1:, None], 1e-300)
+        clock[:, :, 1:] -= clock.sum(2)[..., None] * np.eye(stages)
+        right = clock[:, :, 0].T[:, None, :, None, None] * start
+        right -= np.array([operator.sources(np.ones((states, 1))) for operator in operators])
+        clock, stack, shape = clock[:, :, 1:], Stack.of(operators), (stages * states, cells, order, columns)
+
+        def system(values: Array) -> Array:
+            self.work += 4e6 + 10.0 * values.size * (cells * order + 4 * states)
+            rates = np.einsum("kij,jsk...->isk...", clock, values, optimize=False)
+            return stack(values.reshape(shape)).reshape(values.shape) - rates
+
+        moves = operators[0].mesh is not middle.mesh
+        dense = middle.looks_ahead and not moves and states * cells * order <= _DENSE_SIZE
+        guess = np.broadcast_to(start, right.shape)
+        if moves or (stages * states * order <= _DIRECT_BLOCK and not dense):
+            factors = PanelFactors(stack, clock)
+            self.work += factors.work + 1e7 * cells
+            guess = factors.solve(right.reshape(shape)).reshape(right.shape)
+            if not middle.looks_ahead:
+                return guess, True
+
+            def roughly(values: Array) -> Array:
+                self.work += 2e6 * cells
+                return factors.solve(values.reshape(shape)).reshape(values.shape)
+        else:
+            roughly = self._frozen(middle, self._method.shift / step, dense)
+        correction, converged = _gmres(
+            lambda scaled: roughly(system(scaled * allowed)) / allowed, roughly(right - system(guess)) / allowed
+        )
+        if not converged:
+            self._kept = None
+        return guess + correction * allowed, converged
+
+    def _frozen(self, operator: Operator, shift: float, dense: bool) -> Callable[[Array], Array]:
+        """An inverse that takes one time's operator for all, and one real shift for the stages' coupling."""
+        states, cells, order = operator.drift.shape
+        kept = self._kept
+        if kept is None or kept[2] is not operator.mesh or max(kept[1] / shift, shift / kept[1]) > _REUSED_SHIFTS:
+            clock = np.full((cells, 1, 1), shift)
+            made = DenseFactors(operator, shift) if dense else PanelFactors(Stack.of([operator]), clock)
+            kept = self._kept = made, shift, operator.mesh
+            self.work += made.work
+        factors = kept[0]
+
+        def roughly(values: Array) -> Array:
+            self.work += 4.0 * values.size * states * order * (cells if dense else 1)
+            side_by_side = np.moveaxis(values, 0, -1)
+            solved = factors.solve(side_by_side.reshape(states, cells, order, -1))
+            return np.moveaxis(solved.reshape(side_by_side.shape), -1, 0)
+
+        return roughly
+
+
+def _gmres(system: Callable[[Array], Array], right: Array) -> tuple[Array, bool]:
+    """Until the root mean square of the residual is 1."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    matrix = LinearOperator((right.size,) * 2, lambda flat: system(flat.reshape(right.shape)).ravel(), dtype=float)
+    solved, failed = gmres(matrix, right.ravel(), rtol=1e-13, atol=right.size**0.5, restart=_MOST_ITERATIONS, maxiter=2)
+    return solved.reshape(right.shape), not failed

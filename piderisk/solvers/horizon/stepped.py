@@ -1,0 +1,112 @@
+"""Coefficients that depend on t, and curves with fronts: step through time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...grids.mesh import Mesh
+from ..boundary.problem import Field, Rung, Setting
+from ..boundary.refinement import first_order
+from ..outlook import Outlook
+from .finite import FiniteProblem, finite_profile
+from .fronts import Fronts
+from .moving import distinct, with_edges
+from .radau import radau
+from .stages import LARGEST_BLOCK
+from .stepping import Course, Stepper
+
+# The end of a step is right to twice the order of its inside, so the inside may miss the tolerance by this much.
+_SLACK, _SLACK_PER_LEVEL = 100.0, 0.25
+_MANY_STATES = 12
+_BEHIND = 1 - 1e-12  # a reserve that only just reaches 0 at the horizon is not ruined, whatever the rounding
+_JUST_AFTER_ZERO = 1e-300
+
+
+@dataclass(frozen=True)
+class SteppedProblem(FiniteProblem):
+    """The horizon alone. Each level adds a stage, so that the gap between two solves holds the error in time too."""
+
+    fronts: Fronts
+    is_fixed: bool = False  # whether the mesh is the user's
+    most_effort: int = 0
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        return (self.horizon,)
+
+    @cached_property
+    def outlooks(self) -> list[Outlook]:
+        seasons, weights = self.fronts.seasons, self.first.long_run.laws
+        return [Outlook(seasons.at(t), law) for t in seasons.samples for law in weights[:4]]
+
+    def _stages(self, level: int) -> int:
+        digits = -math.log10(self.tolerance.rtol)
+        return int(np.clip(round(digits) - (self.first.equation.states.size > _MANY_STATES), 4, 8)) + level
+
+    @cached_property
+    def _follows_fronts(self) -> bool:
+        states = self.first.equation.states.size
+        return not self.is_fixed and states * self._stages(0) * first_order(self.tolerance, states) <= LARGEST_BLOCK
+
+    @cached_property
+    def _last_fronts(self) -> Array:
+        if not self._follows_fronts:
+            return np.empty(0)
+        places = np.sort(self.fronts.positions(self.horizon * np.array([1 - 1e-9, 1]))[-1])
+        places = places[places > 1e-9 * self._first_width]
+        return places[distinct(places, self._first_width)] * _BEHIND
+
+    @cached_property
+    def _grading(self) -> Array:
+        """Beside a front, edges as close as a layer of thin noise or a law's steep start needs."""
+        equation, rtol, offsets = self.first.equation, self.tolerance.rtol, [np.empty(0)]
+
+        def ladder(first: float, last: float) -> Array:
+            return first * 4.0 ** np.arange(math.ceil(math.log(last / first, 4))) if first < last else np.empty(0)
+
+        if self.fronts.has_jump:
+            for groups, side in ((equation.claims, 1), (equation.gains, -1)):
+                start = min([math.inf] + [law.smooth_start(rtol) for law, _ in groups[:8]])
+                offsets.append(side * ladder(start, 3 * equation.unit))
+        if self.fronts.blur and len(self._last_fronts):
+            offsets += [side * self.fronts.blur * np.array([0.25, 1, 3, 8]) for side in (-1, 1)]
+        return np.concatenate(offsets)
+
+    def first_edges(self, rung: Rung, order: int) -> Array:
+        edges, scale = super().first_edges(rung, order), self._first_width
+        if not len(self._last_fronts):
+            return edges
+        edges = with_edges(edges, np.add.outer(self._last_fronts, self._grading).ravel(), scale)
+        standing = self.fronts.standing
+        apart = np.abs(np.subtract.outer(standing, self._last_fronts)).min(1) > 1e-9 * standing
+        return with_edges(edges, np.append(standing[apart], self._last_fronts), scale)
+
+    def solve(self, mesh: Mesh, setting: Setting, advance: Callable[[int], None]) -> Field:
+        level = self.level(setting)
+        visits = np.abs(level.long_run.laws).sum(0)
+        if self.model.environment.is_gridded:
+            visits = visits + np.abs(level.equation.states.weights(setting.start))
+        stepper = Stepper(
+            Course(
+                level.equation,
+                self.fronts,
+                mesh,
+                radau(self._stages(setting.level)),
+                self.tolerance,
+                _SLACK * _SLACK_PER_LEVEL**setting.level,
+                setting.rung.reach,
+                visits,
+                self._grading if self._follows_fronts else None,
+            )
+        )
+        values, doubt = stepper.run(advance)
+        unseen = self.fronts.unseen(mesh.edges, mesh.order, None if self._follows_fronts else math.inf)
+        errors = np.zeros(values.shape)
+        errors[..., :2] = (doubt + unseen[:, None, None]) * np.abs(values[..., :2]).any((0, 1, 2))
+        profile = finite_profile(stepper.operator(_JUST_AFTER_ZERO, mesh), values, errors)
+        profile = replace(profile, work=stepper.work)
+        return lambda t: profile

@@ -1,0 +1,68 @@
+"""The atoms of claims and gains, and their sums: the shifts that carry a jump or kink of the curve unsmoothed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ..equation import Equation
+
+_MOST_SUMS = 3000  # of one length
+_DIGITS = 10  # sums that agree so far are one
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """Jumps come at about `rate`, and have the `sizes` (gains are negative) with the `chances`."""
+
+    rate: float
+    sizes: Array
+    chances: Array
+    kinks: Array  # where the claims' survival function has one
+
+    @classmethod
+    def of(cls, equation: Equation, weights: Array) -> "Atoms":
+        x = equation.unit * np.array([0.0, 1.0, 10.0])
+        claims = weights * claim_rates(equation) * equation.speed(x).mean()
+        gains = weights * equation.per_state(lambda dynamics: dynamics.gain_rate, x).mean(1)
+        sizes, rates, kinks = [np.empty(0)], [np.empty(0)], [np.empty(0)]
+        for groups, by_state, sign in ((equation.claims, claims, 1), (equation.gains, gains, -1)):
+            for law, members in groups:
+                places, strengths, smoothing = law.singularities
+                rate, never = abs(by_state[members].sum()), float(law.law.cdf(0.0))
+                sizes.append(np.append(sign * places[smoothing == 1], [0.0] * (never > 0)))
+                rates.append(rate * np.append(strengths[smoothing == 1], [never] * (never > 0)))
+                kinks.append(places[(smoothing == 2) & (sign > 0)])
+        rate = abs(claims.sum()) + abs(gains.sum())
+        # A law that has no weight now, in a passing regime or a closed season, may have some later.
+        chances = np.maximum(np.concatenate(rates) / (rate + 1e-300), 1e-3)
+        merged = _merged(np.concatenate(sizes), chances / max(chances.sum(), 1), equation.unit)
+        return cls(rate, *merged, np.unique(np.concatenate(kinks)))
+
+    def sums(self, most: int, least: float) -> Iterator[tuple[Array, Array]]:
+        """For 0 jumps and on to `most`: the sums that they make with a chance above `least`, and those chances."""
+        totals, chances = np.zeros(1), np.ones(1)
+        for _ in range(most + 1):
+            if not len(totals):
+                return
+            yield totals, chances
+            scale = np.abs(self.sizes).max(initial=0)
+            totals, chances = _merged(np.add.outer(totals, self.sizes), np.outer(chances, self.chances), scale)
+            kept = chances > max(least, np.sort(chances)[-_MOST_SUMS:][:1].sum() * (len(chances) > _MOST_SUMS))
+            totals, chances = totals[kept], chances[kept]
+
+
+def claim_rates(equation: Equation) -> Array:
+    """By state; 0 where arrivals bring no claim."""
+    rates = np.zeros(equation.states.size)
+    for _, members in equation.claims:
+        rates[members] = equation.claim_rates[members]
+    return rates
+
+
+def _merged(places: Array, weights: Array, scale: float) -> tuple[Array, Array]:
+    order = places.ravel().argsort()
+    places, weights = places.ravel()[order], weights.ravel()[order]
+    starts = np.flatnonzero(np.diff(places, prepend=-np.inf) > 10.0**-_DIGITS * scale)
+    return places[starts], np.add.reduceat(weights, starts) if len(starts) else weights
