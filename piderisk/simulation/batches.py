@@ -1,5 +1,6 @@
 """Running paths in batches whose random numbers depend on the seed alone."""
 
+import copy
 import numbers
 import warnings
 from collections.abc import Sequence
@@ -66,7 +67,8 @@ def run_batches(jobs: Sequence[Job], effort: Effort, seed: int, executor: Execut
 
 def _run_task(task: tuple[Sampler, Effort, int, tuple[int, int], range]) -> Tally:
     sampler, effort, seed, key, batches = task
-    total = None
+    # A copy leaves its tables behind, so those of many reserves are never held at once.
+    sampler, total = copy.copy(sampler), None
     for batch in batches:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*key, batch)))
         tally = sampler.run(min(BATCH, effort.paths - batch * BATCH), effort, rng)

@@ -32,7 +32,7 @@ class Ladder:
         self._half_variance, self._stable = float(moves.half_variance(0.0)), moves.stable
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ladder, (self._model, self._u)
+        return Ladder, (self._model, self._u), {"_r": self._r}
 
     @classmethod
     def of(cls, model: RiskModel, u: float) -> Self | None:

@@ -10,18 +10,18 @@ from ..arrays import Array
 from ..models.dynamics import Dynamics
 from .diffusion import Local, bridge_hitting_share, expansion, moments, skewed
 from .paths import NOBODY, Paths, pick
+from .schedule import CEILING
 from .thresholds import Piece, Thresholds
 
-CEILING = 1e100  # no reserve grows beyond this, so that its variance stays finite
 RUINED = -1e-300  # the reserve after creeping through 0
 
 
 class Motion:
     """Exact for constant coefficients, and for interest without noise; otherwise `stepped`."""
 
-    def __init__(self, moves: Dynamics, breaks: Array) -> None:
+    def __init__(self, moves: Dynamics, breaks: Array, ceiling: float) -> None:
         asset = moves.asset
-        self._moves = moves
+        self._moves, self._ceiling = moves, ceiling
         parts = [moves.premium, moves.sigma, moves.interest]
         parts += [asset.drift, asset.volatility, asset.holding, asset.correlation] if asset else []
         named = frozenset().union(*[part.variables for part in parts])
@@ -35,10 +35,14 @@ class Motion:
         self.meets_thresholds = self._thresholds is not None and not moving
         self._polynomials = None if named else (_coefficients(moves.drift, 1), _coefficients(moves.half_variance, 2))
 
-    def piece(self, paths: Paths, t: Any, drift: Array) -> Piece | None:
+    def noise_jumps(self, breaks: Array, z: Array) -> bool:
+        below, above = (self._moves.half_variance(breaks * side, z[:, None]) for side in (1 - 1e-6, 1 + 1e-6))
+        return not np.allclose(below, above, rtol=1e-3, atol=0)
+
+    def piece(self, paths: Paths, t: Any, drift: Array, limit: Any) -> Piece | None:
         if self._thresholds is None:
             return None
-        return self._thresholds.piece(paths.x, drift, partial(self._moves.drift, z=paths.z, t=t))
+        return self._thresholds.piece(paths.x, drift, partial(self._moves.drift, z=paths.z, t=t), limit)
 
     def coefficients(self, paths: Paths, t: Any) -> tuple[Any, Any]:
         """The drift c and half the variance rate D."""
@@ -57,7 +61,9 @@ class Motion:
         if self._polynomials is not None:
             (_, c1), (d0, d1, d2) = self._polynomials
             return Local(c, c1), Local(d, d1 + 2 * d2 * paths.x if d2 else 0.0, 2 * d2), d0
-        reach = np.maximum(np.maximum(np.sqrt(2 * d * h), np.abs(c) * h), 1e-9 * paths.x + 1e-100).clip(max=CEILING)
+        reach = np.maximum(np.maximum(np.sqrt(2 * d * h), np.abs(c) * h), 1e-9 * paths.x + 1e-100).clip(
+            max=self._ceiling / 2
+        )
 
         def near(function: Callable[..., Array], value: Array) -> Local:
             return expansion(
@@ -74,7 +80,7 @@ class Motion:
         paths: Paths,
         t: Any,
         h: Array,
-        local: tuple[Any, Any],
+        local: Any,
         extra: Any,
         piece: Piece | None,
         r: Any,
@@ -84,52 +90,77 @@ class Motion:
 
         `local` is what `coefficients` gave, and `extra` a further (c, D) or None. The noise is tilted by exp(-r x).
         """
-        x, (c, d), extra_d = paths.x, local, 0.0
-        if not self.level_free:
-            drift, noise, d_at_zero = self._expansions(paths, t, c, d, h, piece)
-        if extra is not None:
-            c, d, extra_d = c + extra[0], d + extra[1], extra[1]
+        c, d = local if extra is None else (local[0] + extra[0], local[1] + extra[1])
         if self.level_free:
+            drift, noise, d_at_zero = Local(c), Local(d), d
             change, variance = c * h, 2 * d * h if self.noisy else 0.0
         else:
-            change, variance = moments(drift._replace(value=c), noise._replace(value=d), h)
-        end = x + change
-        if piece is not None:
-            end = np.where(piece.held, np.where(c > 0, np.minimum(end, piece.high), np.maximum(end, piece.low)), end)
-
-        if not self.noisy:
-            crossed = NOBODY if self.level_free and np.ndim(c) == 0 and c >= 0 else (end < 0).nonzero()[0]
-            if len(crossed):
-                linear = -x[crossed] / pick(c, crossed)
-                bend = 0.0 if self.level_free else pick(drift.slope, crossed) * linear
-                h[crossed] = np.fmin(linear * np.where(bend == 0, 1, np.log1p(bend) / bend), h[crossed])
+            drift, noise, d_at_zero = self._expansions(paths, t, local[0], local[1], h, piece)
+            drift, noise = drift._replace(value=c), noise._replace(value=d)
+            d_at_zero = d_at_zero if extra is None else d_at_zero + extra[1]
+            change, variance = moments(drift, noise, h)
+        if self.noisy:
+            end, crossed = self._diffuse(paths, t, h, change, variance, noise, d_at_zero, r, rng)
         else:
-            normal, spread = rng.standard_normal(len(x)), np.sqrt(variance)
-            shift = 0.0 if r is None else -r * spread
-            drawn = normal if r is None else normal + shift
-            if self.level_free:
-                end += spread * drawn
-                bridge = variance
-            else:
-                end += skewed(variance, noise.slope, h, drawn) if np.ndim(noise.slope) else spread * drawn
-                # The geometric mean of the noise at 0 and on the way, as Lamperti's transform gives.
-                bridge = 2 * h * np.sqrt((d_at_zero + extra_d) * np.maximum(d + noise.slope * (end - x) / 2, 0))
-                if not np.all(d_at_zero + extra_d):
-                    # Without noise at 0, only a negative drift there can take the reserve through.
-                    held = (d_at_zero + extra_d == 0) & (self._moves.drift(0.0, paths.z, t) >= 0)
-                    end = np.where(held, np.abs(end), end)
-            crossed = ((2 * x * end < bridge * rng.standard_exponential(len(x))) | (end < 0)).nonzero()[0]
-            share = bridge_hitting_share(x[crossed], end[crossed], bridge[crossed], rng) if len(crossed) else 1.0
-            h[crossed] *= share
-            if r is not None:
-                log_ratio, tilt = -shift * (normal + shift / 2), pick(r, crossed)
-                log_ratio[crossed] = tilt * (share * (tilt * variance[crossed] / 2 - change[crossed]) - x[crossed])
-                paths.log_weight += log_ratio
+            end, crossed = _flow(paths.x, h, change, drift, piece)
         if not self.level_free:
-            np.minimum(end, CEILING, out=end)
+            np.minimum(end, self._ceiling, out=end)
         end[crossed] = RUINED
         paths.x = end
         return crossed
+
+    def _diffuse(
+        self,
+        paths: Paths,
+        t: Any,
+        h: Array,
+        change: Array,
+        variance: Any,
+        noise: Local,
+        d_at_zero: Any,
+        r: Any,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        x, normal, spread = paths.x, rng.standard_normal(len(paths)), np.sqrt(variance)
+        shift = 0.0 if r is None else -r * spread
+        drawn = normal if r is None else normal + shift
+        end = x + change + (skewed(variance, noise.slope, h, drawn) if np.ndim(noise.slope) else spread * drawn)
+        bridge = variance
+        if not self.level_free:
+            # The geometric mean of the noise at 0 and on the way, as Lamperti's transform gives.
+            bridge = 2 * h * np.sqrt(d_at_zero * np.maximum(noise.value + noise.slope * (end - x) / 2, 0))
+            if not np.all(d_at_zero):
+                # Without noise at 0, only a negative drift there can take the reserve through.
+                end = np.where((d_at_zero == 0) & (self._moves.drift(0.0, paths.z, t) >= 0), np.abs(end), end)
+        crossed = ((2 * x * end < bridge * rng.standard_exponential(len(x))) | (end < 0)).nonzero()[0]
+        log_ratio = None if r is None else -shift * (normal + shift / 2)
+        if len(crossed):
+            # The step is that of a Brownian motion whose end is stretched by 1/k, where k is not far from 1.
+            start, k = x[crossed], bridge[crossed] / variance[crossed]
+            brownian = (k > 0.5) & (k < 2)
+            k[~brownian] = 1
+            share = bridge_hitting_share(start, k * end[crossed], k * bridge[crossed], rng)
+            h[crossed] *= share
+            if log_ratio is not None:
+                # Stopped at the crossing, the likelihood ratio loses the noise of the rest of the step.
+                tilt, rise = pick(r, crossed) / k, k * (start + change[crossed]) - start
+                stopped = tilt * (share * (tilt * k * bridge[crossed] / 2 - rise) - start)
+                log_ratio[crossed[brownian]] = stopped[brownian]
+        if log_ratio is not None:
+            paths.log_weight += log_ratio
+        return end, crossed
+
+
+def _flow(x: Array, h: Array, change: Array, drift: Local, piece: Piece | None) -> tuple[Array, Array]:
+    end, c = x + change, drift.value
+    if piece is not None:
+        end = np.where(piece.held, np.where(c > 0, np.minimum(end, piece.high), np.maximum(end, piece.low)), end)
+    crossed = NOBODY if np.ndim(c) == 0 and c >= 0 else (end < 0).nonzero()[0]
+    if len(crossed):
+        linear = -x[crossed] / pick(c, crossed)
+        bend = pick(drift.slope, crossed) * linear
+        h[crossed] = np.fmin(linear * np.where(bend == 0, 1, np.log1p(bend) / bend), h[crossed])
+    return end, crossed
 
 
 def _coefficients(polynomial: Callable[[float], Array], degree: int) -> tuple[float, ...]:

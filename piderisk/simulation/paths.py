@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..errors import ModelError
 
 CLAIM, PERTURBATION = 0, 1
 NOBODY = np.empty(0, np.intp)
@@ -44,6 +45,13 @@ class Paths:
     @classmethod
     def joined(cls, parts: Sequence["Paths"]) -> "Paths":
         return cls(**{name: np.concatenate([part.__dict__[name] for part in parts]) for name in parts[0].__dict__})
+
+
+def overflow(what: str) -> ModelError:
+    return ModelError(
+        f"model: {what} left the range of floating-point numbers. Cap any coefficient that grows without limit, "
+        'or give method="plain".'
+    )
 
 
 def pick(values: Any, index: Any) -> Any:
@@ -86,6 +94,8 @@ class Tally:
     def of(cls, scores: Array, missed: float = 0.0, steps: int = 0, time: float = 0.0) -> "Tally":
         """From one row of scores for each cause."""
         rows = np.vstack([scores.sum(0), scores])
+        if not np.isfinite(rows[0]).all():
+            raise overflow("a weight")
         largest = np.maximum(rows.max(1), np.finfo(float).tiny)
         norms = largest * np.sqrt(np.square(rows / largest[:, None]).sum(1))
         return cls(scores.shape[1], rows.sum(1), norms, missed, steps, time)

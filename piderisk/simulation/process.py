@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .paths import Paths, Tally, groups
+from .paths import Paths, Tally, groups, overflow
 from .schedule import time_cells
 from .setting import Setting
 from .stepper import Observer, Scheme, Stepper
@@ -66,6 +66,8 @@ class Process:
     def running(self, paths: Paths) -> Paths:
         """Those that are neither ruined nor at the horizon."""
         going = paths.x >= 0
+        if np.isnan(paths.x).any():  # it would count as a survivor
+            raise overflow("a reserve")
         if self.setting.horizon < math.inf:
             going &= paths.t < self.setting.horizon
         return paths if going.all() else paths.take(going.nonzero()[0])

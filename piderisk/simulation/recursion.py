@@ -17,9 +17,9 @@ from .arrivals import environment_of
 from .batches import Job, checked_seed
 from .estimate import Estimate
 from .monte_carlo import checked_effort
-from .motion import CEILING
 from .paths import CLAIM, Paths, Tally
 from .reporting import estimate, solvent
+from .schedule import CEILING
 from .setting import Setting
 from .stopping import Effort, Stopping
 

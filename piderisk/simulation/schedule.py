@@ -11,7 +11,8 @@ from ..coefficients import Coefficient
 from ..models import RiskModel
 from ..models.dynamics import Dynamics
 
-_CHANGE = 0.1  # of a coefficient, relative to its size, in one step
+_CHANGE = 0.07  # of a coefficient, relative to its size, in one step
+CEILING = 1e100  # no reserve grows beyond this, so that its variance stays finite
 _TIME_SCAN = 20_011  # a prime, so that no round number of seasons falls on the same phase at every point
 _LEAST_CELLS = 6
 _FAR = 1e15  # typical lengths, beyond which coefficients are taken to keep their form
@@ -33,13 +34,23 @@ def typical_length(model: RiskModel, u: float, z: float) -> float:
     return min((length for length in lengths if length > 0), default=1.0)
 
 
-def reserve_scan(model: RiskModel, length: float, u: float, z: float) -> tuple[Array, Array]:
+def reserve_ceiling(model: RiskModel, u: float, z: float) -> float:
+    """A reserve that paths are held below, so that neither it nor a coefficient overflows."""
+    x = CEILING * 2.0 ** np.arange(-600, 1)
+    huge = np.any([np.abs(c.unchecked(2 * x, z)) > CEILING**1.2 for c in all_coefficients(model)], 0) & (x > u)
+    return max(float(x[max(huge.argmax() - 1, 0)]), u) if huge.any() else CEILING
+
+
+def reserve_scan(model: RiskModel, length: float, u: float, z: float, ceiling: float) -> tuple[Array, Array]:
     """Reserves at which to read the coefficients, closer near their breaks; and those breaks."""
     top = _FAR * max(length, u)
     scan = np.append(0, np.geomspace(1e-4 * length, top, int(8 * math.log(1e4 * top / length))))
+    # A coefficient that fails far out is an error only if a path gets there.
+    usable = np.all([c.allowed.holds(c.unchecked(scan, z)) for c in all_coefficients(model)], 0)
+    scan = scan[: max(int(np.append(usable & (scan <= ceiling), False).argmin()), 2)]
     breaks = np.unique(np.concatenate([c.breaks("x", scan, z=z) for c in all_coefficients(model)]))
     near = breaks[:20, None] + length * np.outer(2.0 ** np.arange(-3, 12), [-1, 1]).ravel()
-    return np.union1d(scan, near[near > 0]), breaks
+    return np.union1d(scan, near[(near > 0) & (near < scan[-1])]), breaks
 
 
 def time_cells(model: RiskModel, horizon: float, refine: float, x: Array, z: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..models import RiskModel
 from .arrivals import Environment
-from .schedule import reserve_scan, typical_length
+from .schedule import reserve_ceiling, reserve_scan, typical_length
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,24 @@ class Setting:
         """Reserves at which to read the coefficients, and their breaks."""
         if "x" not in self.model.variables:
             return np.zeros(1), np.empty(0)
-        return reserve_scan(self.model, self.length, self.u, float(self.typical_z[0]))
+        return reserve_scan(self.model, self.length, self.u, float(self.typical_z[0]), self.ceiling)
+
+    @cached_property
+    def ceiling(self) -> float:
+        return reserve_ceiling(self.model, self.u, float(self.typical_z[0]))
+
+    @cached_property
+    def can_fall(self) -> bool:
+        """Whether anything ever takes the reserve down."""
+        at = self.scan[0], self.environment.z[:: 1 + len(self.environment.z) // 50, None, None], self.times[:, None]
+        return any(
+            (moves.claims and self.model.arrivals != 0)
+            or moves.stable
+            or (moves.asset and moves.asset.jumps)
+            or moves.half_variance(*at).any()
+            or (moves.drift(*at) < 0).any()
+            for moves in self.model.dynamics
+        )
 
     @cached_property
     def times(self) -> Array:

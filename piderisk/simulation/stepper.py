@@ -38,7 +38,12 @@ class Scheme:
 
 class Stepper:
     def __init__(self, setting: Setting, moves: Dynamics, scheme: Scheme, time_edges: Array) -> None:
-        self._moves, self._scheme, self._motion, self._tilt = moves, scheme, Motion(moves, setting.scan[1]), scheme.tilt
+        self._moves, self._scheme, self._motion, self._tilt = (
+            moves,
+            scheme,
+            Motion(moves, setting.scan[1], setting.ceiling),
+            scheme.tilt,
+        )
         self._environment = scheme.tilt.environment if scheme.tilt else setting.environment
         self._horizon, self._ends, self._middles = (
             setting.horizon,
@@ -60,13 +65,21 @@ class Stepper:
         self._thinned = {kind: rate for kind, rate in self._rates.items() if "x" in rate.variables}
         self._limits = None
         if self._motion.stepped or self._thinned:
-            where = setting.scan, setting.typical_z, setting.times
-            rough = list(self._thinned.values()), self._motion.meets_thresholds
-            self._limits = StepLimits.of(moves, *rough, *where, setting.length, scheme.refine)
+            rates_in_x, meets = list(self._thinned.values()), self._motion.meets_thresholds
+            self._limits = StepLimits.of(
+                moves, rates_in_x, meets, setting.scan, setting.typical_z, setting.times, setting.length, scheme.refine
+            )
         self._length = setting.length
-        # The power of the step that the bias falls with, at the least. Midpoint values of z and t do better than the rest.
-        midpoints = self._environment.stepped or len(self._ends) > 1
-        self.order = 1.0 if self._limits or self._stable else 1.5 if midpoints else math.inf
+        self._rough_noise = self._motion.noise_jumps(setting.scan[1], setting.typical_z)
+
+    @property
+    def order(self) -> float:
+        """The power of the time step that the bias falls with; inf for exact paths."""
+        if self._stable or self._rough_noise:
+            return 1.0
+        if self._environment.stepped:
+            return 1.5  # 2, but for reflection and for intensities that jump
+        return 2.0 if self._limits or len(self._ends) > 1 else math.inf
 
     def step(self, paths: Paths, scores: Array, rng: np.random.Generator, observe: Observer | None = None) -> None:
         """Ruined paths add their weight to `scores`, and are left with a negative reserve."""
@@ -74,8 +87,8 @@ class Stepper:
         t, level = self._middles[paths.cell], tilt.level(paths.x) if tilt else 0
         local, extra, cut = self._motion.coefficients(paths, t), None, None
         longest: Any = self._limits(paths.x) if self._limits else math.inf
-        piece = self._motion.piece(paths, t, local[0])
-        longest = longest if piece is None else np.minimum(longest, piece.longest_step)
+        piece = self._motion.piece(paths, t, local[0], longest)
+        longest = longest if piece is None else piece.longest_step
         rates, excess = self._event_rates(paths, t, level, local, longest)
         if self._stable:
             cut = self._stable.cut(paths.x)

@@ -19,6 +19,7 @@ from .tilt import Tilt
 NEGLIGIBLE = 0.25  # of the standard error
 _FIRST_REVIEW = 16
 _WORK = 512  # steps per starting path from one review to the next, beyond which paths are thinned in any case
+_CAUTION = 12  # the share of paths kept, over the share of ruin to come; each thinning adds 1/12 to the variance
 _FEWEST = 100  # paths that thinning leaves
 _MEMORIES = 4  # of the environment, before the ruin seen so far says anything about the ruin to come
 _FASTEST_DECAY = 1 / 16  # of the estimate between reviews, lest a window without ruin end the run by chance
@@ -65,8 +66,8 @@ class Stopping:
             return paths.take(NOBODY)
 
         chances = np.ones(len(paths))
-        if expected < total / 4:
-            kept = min(max(4 * expected / total / self._share, 1 / 8, _FEWEST / len(paths)), 1)
+        if _CAUTION * expected < total:
+            kept = min(max(_CAUTION * expected / total / self._share, 1 / 8, _FEWEST / len(paths)), 1)
             chances[~lagging], self._share, self.winding_down = kept, self._share * kept, True
         if self._tilt and total:
             chances = np.minimum(chances, stakes / (NEGLIGIBLE * total / count))
@@ -79,7 +80,7 @@ class Stopping:
     def _stakes(self, paths: Paths) -> Array:
         """The most that each path is expected to score."""
         if self._tilt is None:
-            return np.exp(paths.log_weight)
+            return np.exp(paths.log_weight) * self._setting.can_fall
         pending = self._tilt.environment.pending(paths, slice(None))
         return np.exp(paths.log_weight + pending + self._tilt.log_bound(paths.x))
 

@@ -1,4 +1,4 @@
-"""Conditional Monte Carlo along a path: score each heavy-tailed claim's chance of ruin, and go on with a smaller one."""
+"""Conditional Monte Carlo along a path: score each heavy-tailed claim's chance of ruin, then survive it."""
 
 import numpy as np
 

@@ -20,6 +20,8 @@ from .search import last_true
 from .setting import Setting
 
 _LEVELS = 48
+_TABLE_ENTRIES = 2_000_000  # each level tabulates every observed loss
+_UNDERFLOW = 750.0  # a greater r u makes every weight 0
 _USELESS = 1e-3  # a tilt with r (u + a claim) below this changes nothing
 _BACK_OFF = 0.9  # from the end of θ's domain, where the tilted laws have heavy tails
 
@@ -44,7 +46,7 @@ class Tilt:
 
 def choose_tilt(setting: Setting) -> Tilt | None:
     """None where tails are heavy, or no tilt would help."""
-    if not _can_tilt(setting):
+    if not (setting.can_fall and _can_tilt(setting)):
         return None
     growth, guess = _Growth(setting), 1 / setting.length
     r = last_true(lambda r: r < growth.ceiling and growth.rate(r) <= 0, guess)
@@ -80,7 +82,7 @@ class _Growth:
         environment, self._moves = setting.environment, setting.model.dynamics
         self._poisson = environment if isinstance(environment, PoissonEnvironment) else None
         if len(self.x) > 1 and self._poisson:
-            self.x = np.union1d(self.x, np.linspace(0, 2 * setting.u, 200))
+            self.x = np.union1d(self.x, np.linspace(0, min(2 * setting.u, self.x[-1]), 200))
         self._times = np.sort(setting.times)
         if len(self._times) > 1 and self._poisson:
             self._times = (np.arange(401) + 0.5) * setting.horizon / 401
@@ -90,12 +92,7 @@ class _Growth:
             x = self.x if self._poisson or len(z) == 1 else self.x[::8]
             at = x, z[:, None, None], self._times[:, None]
             self._tables.append((moves.drift(*at), moves.half_variance(*at), moves.gain_rate(*at)))
-        # Without noise or a way down, θ never turns up.
-        self.ceiling = 750 / max(setting.u, 1e-3 * setting.length)
-        if not any(
-            m.claims or (c < 0).any() or d.any() for m, (c, d, _) in zip(self._moves, self._tables, strict=True)
-        ):
-            self.ceiling = 0.0
+        self.ceiling = _UNDERFLOW / max(setting.u, 1e-3 * setting.length)
 
     @cached_property
     def _claim_rates(self) -> Any:
@@ -147,7 +144,8 @@ def _rising_exponents(growth: _Growth, least: float) -> tuple[Array, Array]:
     setting = growth.setting
     top = min(int(growth.x.searchsorted(2 * setting.u + 10 * setting.length)), len(growth.x) - 1)
     most = last_true(lambda r: r < growth.ceiling and growth.local_rates(r)[:, top].max() <= 0, 1 / setting.length)
-    levels = {0.0: least}
-    for r in np.linspace(least, most, _LEVELS)[1:].tolist() if most > 1.001 * least else ():
+    atoms = sum(len(law.atoms[0]) for law in setting.model.dynamics[0].laws)
+    levels, count = {0.0: least}, min(_LEVELS, 1 + _TABLE_ENTRIES // (atoms + 1))
+    for r in np.linspace(least, most, count)[1:].tolist() if most > 1.001 * least else ():
         levels[float(growth.x[(growth.local_rates(r).max(0) <= 0).argmax()])] = r
     return np.array(list(levels)), np.array(list(levels.values()))

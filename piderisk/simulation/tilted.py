@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -62,12 +63,17 @@ class TiltedGamma(Tilted):
 
 class TiltedTable(Tilted):
     def __init__(self, law: Law, r: float, *, equilibrium: bool = False) -> None:
-        edges, logs = cells(law, r, equilibrium)
+        self._given = law, r, equilibrium
+        edges, logs = cells(*self._given)
         # Less the mean of exp(-r y) over a cell, so that the likelihood ratio gives each cell its mass back.
         spread = r * np.diff(edges)
         tilts = r * edges[:-1] + np.minimum(spread, 0) - np.log(special.exprel(-np.abs(spread)))
-        self._own, self._drawn = Histogram(edges, logs), Histogram(edges, logs + tilts)
-        self.r, self.log_mgf = r, self._drawn.log_total - self._own.log_total
+        self._drawn = Histogram(edges, logs + tilts)
+        self.r, self.log_mgf = r, self._drawn.log_total - float(special.logsumexp(logs))
+
+    @cached_property
+    def _own(self) -> Histogram:
+        return Histogram(*cells(*self._given))
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self._drawn.draw(size, rng)[0]

@@ -60,7 +60,7 @@ class BandedChain:
         low, high = float(diagonal.min()), float(diagonal.max())
         margin = 1e-9 * max(high - low, abs(high)) + 1e-13 * self._bands.max() + 1e-300
         value = boundary(lambda s: bool((self.solve(s - diagonal, ones) > 0).all()), high + margin, low, 44)
-        vector = self.solve(value - diagonal, ones)
+        vector = self.solve(value + margin / 100 - diagonal, ones)
         return value, vector / vector.max()
 
 

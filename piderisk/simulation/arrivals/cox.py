@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from ...arrays import Array
-from ...errors import ModelError
 from ...models import RiskModel
 from ...models.arrivals import Start
 from ..diffusion import expansion, moments, skewed
@@ -33,14 +32,12 @@ class CoxEnvironment(Environment):
         self._point, self._switching, self.switches = cox.point(start), Switching(cox.switching), cox.regime_count > 1
         self._pull: Array | None = None  # the slope of log e in each cell and regime
         self._chain = chain = CoxChain.of(model, start, horizon)
-        if self._point is None and not chain.settles:
-            raise ModelError("start: z has no stationary law, so there is no default. Give a value of z.")
         self.regimes, self.z, self.shares = chain.regimes, chain.z, chain.shares
         self.memory = max(chain.memory, relaxation_time(cox.switching))
         pace = chain.pace
         if isinstance(cox.drift, tuple) or isinstance(cox.volatility, tuple):
             pace = max(pace, -cox.switching.diagonal().min())
-        self._longest = min(1 / pace if pace else math.inf, horizon / 2)
+        self._longest = min(1 / pace if pace else math.inf, horizon / 2 or math.inf)
         # Ruin from a small reserve is decided within a few claims, so the first steps must resolve those.
         self._first = min(self._longest, 1 / max(float(chain.shares @ chain.intensity), 1e-100))
 
@@ -86,7 +83,10 @@ class CoxEnvironment(Environment):
 
     def _advance(self, z: Array, regime: Any, h: Array, pull: Any, rng: np.random.Generator) -> tuple[Array, Array]:
         """Z after the time h, drawn with a density tilted by exp(pull z), and the log likelihood ratio."""
-        low, high = ends = self.model.arrivals.domain
+        low, high = self.model.arrivals.domain
+        # Differences keep clear of the ends, where the drift may be infinite.
+        clear = 1e-6 * (self.z[-1] - self.z[0])
+        ends = ((z + low) / 2 + clear, (z + high) / 2 - clear) if self._ends else (low, high)
         drift = partial(part_at, self.model.arrivals, "drift", regime)
         half_variance = partial(part_at, self.model.arrivals, "half_variance", regime)
         a, d = drift(z), half_variance(z)

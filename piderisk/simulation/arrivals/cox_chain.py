@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...arrays import Array
+from ...errors import UnsupportedModel
 from ...models import RiskModel
 from ...models.arrivals import Cox, Resolution, Start
 from ...models.arrivals.chains import reachability
@@ -54,11 +55,11 @@ class CoxChain:
         self._outer = np.zeros(len(self.z), bool)
         self._outer[: 2 * count] = nodes[0] - margin > cox.domain[0]
         self._outer[-2 * count :] = nodes[-1] + margin < cox.domain[1]
-        self.settles = start is None or bool(self.shares[self._outer].sum() < _AT_EDGE)
-        self._tiltable = self.settles and bool(reachability(cox.switching).all() and half_variance.any())
+        settles = start is None or bool(self.shares[self._outer].sum() < _AT_EDGE)
+        self._tiltable = settles and bool(reachability(cox.switching).all() and half_variance.any())
 
         def slopes(values: Array) -> Array:
-            return np.gradient(values.reshape(-1, count), nodes, axis=0).ravel()
+            return np.ravel(np.gradient(values.reshape(-1, count), nodes, axis=0))
 
         # The inverse of the fastest time scale: of the drift, and of the noise in z and in the intensity.
         self.pace, self.memory = float(self.shares @ np.abs(slopes(drift))), 0.0
@@ -70,16 +71,27 @@ class CoxChain:
                 self.memory = max(
                     self.memory, float(self.shares * centred @ self._chain.solve(leak, centred)) / variance
                 )
+        if not settles:
+            self.memory = math.inf
 
     @classmethod
     def of(cls, model: RiskModel, start: Start, horizon: float) -> Self:
         """On the range of z that the model asks for, at a resolution of its own."""
-        cox = model.arrivals
-        given = np.unique(cox.states(Resolution(model.dynamics, start=start, horizon=horizon)).z)
+        cox, point = model.arrivals, model.arrivals.point(start)
+        try:
+            given = np.unique(cox.states(Resolution(model.dynamics, start=start, horizon=horizon or math.inf)).z)
+        except UnsupportedModel:
+            if point is None:
+                raise
+            # Z leaves every range, so only the time scales near its start are known.
+            given = np.unique(np.clip(point[1] + max(abs(point[1]), 1) * np.linspace(-0.99, 0.99, 9), *cox.domain))
         if len(given) == 1:
             given = np.unique(np.clip(given + 1e-3 * (abs(given[0]) or 1) * np.arange(-1, 2), *cox.domain))
+        # Up to any end of the domain that is near, but not onto it, where a coefficient may be infinite.
+        span, ends = given[-1] - given[0], zip(cox.domain, given[[0, -1]], strict=True)
+        given = np.union1d(given, [end + (last - end) / 100 for end, last in ends if abs(last - end) < span / 2])
         places = np.linspace(0, len(given) - 1, max(_STATES // cox.regime_count, _LEAST_NODES) | 1)
-        return cls(cox, np.interp(places, np.arange(len(given)), given), cox.point(start))
+        return cls(cox, np.interp(places, np.arange(len(given)), given), point)
 
     def cell_of(self, z: Array) -> Array:
         return self._middles.searchsorted(z)
