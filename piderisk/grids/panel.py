@@ -8,7 +8,8 @@ from numpy.polynomial import legendre
 
 from ..arrays import Array
 
-_NEVER_ZERO = 1e-100  # added to a distance, so that a point on a node needs no special case
+# Added to a distance, so that a point on a node needs no special case. Any smaller, and tiny factors would underflow.
+_NEVER_ZERO = 1e-20
 
 
 @cache
@@ -17,7 +18,9 @@ def reference_panel(order: int) -> "Panel":
     roots, polynomial = legendre.leggauss(order)[0].astype(np.longdouble), np.eye(order + 1, dtype=np.longdouble)[-1]
     roots -= legendre.legval(roots, polynomial) / legendre.legval(roots, legendre.legder(polynomial))
     weights = 1 / ((1 - roots**2) * legendre.legval(roots, legendre.legder(polynomial)) ** 2)
-    return Panel(order, ((roots + 1) / 2).astype(float), (weights / weights.sum()).astype(float))
+    nodes = ((roots + 1) / 2).astype(float)
+    nodes[: order // 2] = 1 - nodes[::-1][: order // 2]  # exactly symmetric, so that a panel can be mirrored
+    return Panel(order, nodes, (weights / weights.sum()).astype(float))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,8 @@ class Panel:
 
     @cached_property
     def _barycentric(self) -> Array:
-        return (-1.0) ** np.arange(self.order) * np.sqrt(self.nodes * (1 - self.nodes) * self.weights)
+        nodes = self.nodes.astype(np.longdouble)
+        return (1 / (4 * (nodes[:, None] - nodes) + np.eye(self.order)).prod(1)).astype(float)
 
     def _reciprocals(self, points: Array) -> Array:
         distances = points[..., None] - self.nodes
@@ -76,6 +80,11 @@ class Panel:
         return matrix
 
     @cached_property
+    def weak_derivative(self) -> Array:
+        """The derivative of the polynomial cut off at both edges; adding the lifted edge values completes it."""
+        return self.derivative - np.outer(self.lift_right, self.at_right) + np.outer(self.lift_left, self.at_left)
+
+    @cached_property
     def lift_left(self) -> Array:
         """A unit point mass at the left edge, projected on the panel."""
         return self.at_left / self.weights
@@ -105,3 +114,9 @@ class Panel:
     def roughness(self, values: Array) -> Array:
         """The size of the last three Legendre coefficients, along the last axis."""
         return np.abs(values @ self.to_legendre[-3:].T).sum(-1)
+
+    def remainder(self, values: Array) -> Array:
+        """The roughness, less what a fast decay of the coefficients says of those that are left out."""
+        sizes = np.abs(values @ self.to_legendre[-6:].T)
+        last, before = sizes[..., -3:].sum(-1), sizes[..., :-3].sum(-1)
+        return last * np.clip(4 * np.cbrt(last / (before + 1e-320)) ** 2, 0.02, 1)

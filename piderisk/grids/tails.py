@@ -84,6 +84,21 @@ class SmoothTail:
 
 
 @dataclass(frozen=True)
+class RisingTail(SmoothTail):
+    """A distribution function: small at 0 rather than far out."""
+
+    @cached_property
+    def _last_cell(self) -> Array:
+        return np.full(len(self.edges), len(self.edges))
+
+    def negligible_below(self, high: Array) -> Array:
+        """The edge below which probability × distance is rounding, beside that at `high`."""
+        moment = np.maximum.accumulate(self.values * self.edges)
+        here = moment[np.maximum(self.edges.searchsorted(high, "right") - 1, 0)]
+        return self.edges[np.maximum(moment.searchsorted(1e-12 * here) - 1, 0)]
+
+
+@dataclass(frozen=True)
 class StepTail:
     """S falls by `drops` at the increasing `points`, down to 0. It is integrated exactly, never sampled."""
 

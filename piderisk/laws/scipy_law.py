@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -22,7 +23,6 @@ from .parametric import ParametricLaw
 if TYPE_CHECKING:  # imported where they are used, since most models have no SciPy law
     from .from_scipy import Profile, Source
 
-_THIN = 1e-2  # below this, 1 - S loses digits that SciPy's own distribution function keeps
 _ROUNDING = 1e-14  # of loc + scale × the lower end, as in a normal law truncated at 0
 
 
@@ -129,13 +129,18 @@ class ScipyLaw(ParametricLaw):
     mgf_limit = _forwarded("mgf_limit")
     table = _forwarded("table")
 
-    def _cdf(self, y: Array) -> Array:
+    @functools.cached_property
+    def _own_cdf(self) -> Callable[[Array], Array] | None:
+        """SciPy's distribution function, which keeps digits that 1 - S loses, if it is quick and agrees."""
         family, shapes, loc, scale = self._placement()
-        source, result = _source(family, shapes), np.asarray(1 - self._sf(y))
-        if not source.is_discrete and source.has_quick_cdf and (small := result < _THIN).any():
-            own = source.cdf((y[small] - loc) / scale)
-            result[small] = np.where(np.abs(own - result[small]) < 1e-12, own, result[small])
-        return result
+        source, points = _source(family, shapes), self.table.edges[:200]
+        if source.is_discrete or not source.has_quick_cdf:
+            return None
+        agrees = np.abs(source.cdf((points - loc) / scale) + self._sf(points) - 1).max() < 1e-12
+        return (lambda y: source.cdf((y - loc) / scale)) if agrees else None
+
+    def _cdf(self, y: Array) -> Array:
+        return 1 - self._sf(y) if self._own_cdf is None else self._own_cdf(y)
 
     def moment(self, n: float) -> Any:
         return means_at(*self._many) if self._many else self._law.moment(n)

@@ -91,6 +91,14 @@ class Equation:
             return (
                 float(np.median([law.law.scale_hint for law, _ in jumps])) if jumps[1:] else jumps[0][0].law.scale_hint
             )
+        scales = [
+            dynamics.stable.scale for dynamics in self.model.dynamics if dynamics.stable and dynamics.stable.alpha < 1.3
+        ]
+        # Near alpha = 1 the curve changes over so many decades that the balance says little of where users will ask.
+        return float(np.clip(self._balance, max(scales) / 100, max(scales) * 100)) if scales else self._balance
+
+    @cached_property
+    def _balance(self) -> float:
         first_drift, first_noise = self.drift(np.zeros(1)), self.half_variance(np.zeros(1)).max()
         # Upwards, so that a coefficient is not asked about reserves far beyond those that matter.
         for exponent in range(-40, 40, 4):

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..grids.tails import SmoothTail, StepTail, SumTail, Tail
+from ..arrays import TINY, Array, split_evenly
+from ..grids.tails import RisingTail, SmoothTail, StepTail, SumTail, Tail
 from ..laws import Empirical, Law
 from ..laws.tail_table import TailTable
 
@@ -38,6 +38,32 @@ class JumpLaw:
             return SmoothTail(law.table.sf, law.table.edges, law.table.values, breaks)
         table = TailTable.build(law.continuous_sf, law.scale_hint, law.breaks)
         return SumTail((SmoothTail(table.sf, table.edges, table.values, law.breaks), StepTail(*self._atoms)))
+
+    @cached_property
+    def median(self) -> float:
+        return float(self.law.isf(0.5))
+
+    @cached_property
+    def lower_tail(self) -> RisingTail:
+        """The distribution function, on cells that also resolve it towards 0."""
+        law = self.law
+        breaks = np.union1d(law.breaks, law.atoms[0])
+        edges = np.concatenate([[0], self.median * 4.0 ** np.arange(-200, 1), breaks[breaks < self.median]])
+        edges = np.unique(edges)
+        with np.errstate(divide="ignore"):
+            for _ in range(8):
+                rises = np.diff(np.log(np.maximum(law.cdf(edges[1:]), TINY)))
+                edges = split_evenly(
+                    edges,
+                    np.append(1, np.where(np.isin(edges[2:], breaks), 1, np.minimum(rises // 14, 7) + 1)).astype(int),
+                )
+        edges = np.union1d(
+            edges,
+            law.table.edges[(law.table.edges > self.median / 4) & (law.table.edges < self.median)]
+            if len(breaks) < FEW_ATOMS
+            else [],
+        )
+        return RisingTail(law.cdf, edges, law.cdf(edges), breaks)
 
     @cached_property
     def mean(self) -> float:
@@ -83,7 +109,7 @@ class JumpLaw:
             return np.inf
         table = self.law.table
         edges, drops = table.edges[1:40], table.values[0] - table.values[1:40]
-        harmless = edges[drops * edges < 300 * rtol * self.law.scale_hint]
+        harmless = edges[drops * edges < 20 * rtol * self.law.scale_hint]
         return max(2 * edges[0], harmless[-1] if len(harmless) else 0)
 
     def limited_moments(self, limits: Array) -> tuple[Array, Array]:

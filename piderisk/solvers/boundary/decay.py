@@ -9,6 +9,7 @@ from ...arrays import Array
 from ..operator.returns import log_moment
 from ..outlook import Outlook
 
+_TRIAL_RATES = 20
 _POINTS = 1.3 ** np.arange(-20, 880)  # in units, up to 1e100
 
 
@@ -33,7 +34,7 @@ class Decay:
     def spread(self) -> Array:
         """Half the long-run variance rate of the reserve, counting jumps up to its own size."""
         outlook, equation, weights = self.outlook, self.outlook.equation, self.outlook.weights
-        spread = self._along(outlook.half_variance) + weights @ equation.stable_variance(self.x) + self._modulation()
+        spread = self._along(outlook.half_variance) + weights @ equation.stable_variance(self.x) + self._modulation
         limits = np.maximum(self.x, 10 * equation.unit)
         gain_rates = equation.per_state(lambda dynamics: dynamics.gain_rate, np.zeros(1))[:, 0]
         for groups, rates in ((equation.claims, equation.claim_rates * outlook.speed[0]), (equation.gains, gain_rates)):
@@ -43,6 +44,7 @@ class Decay:
             spread += self._along(weights @ np.minimum(log_moment(equation, outlook.scan, 2), 1e300) / 2)
         return np.abs(spread) + 1e-300
 
+    @cached_property
     def _modulation(self) -> float:
         """What the environment's swings add to the spread (or regular waits take from it), near 0."""
         equation, weights = self.outlook.equation, self.outlook.weights
@@ -65,6 +67,7 @@ class Decay:
         rate, size = profit / self.spread, self._jump_size()
         if size:
             rate = np.log1p(rate * size) / size
+        rate *= self._correction(rate[0], profit[0])
         diffusive = np.append(0, np.cumsum(np.minimum(rate[1:], rate[:-1]) * np.diff(x)))
         # Noise in proportion to the reserve lowers the power of the tail by 1.
         diffusive = np.maximum.accumulate(
@@ -81,6 +84,41 @@ class Decay:
         return np.minimum(
             diffusive, np.append(0, np.where(direct[1:] == 0, np.inf, np.maximum(single, 0)))
         ) + 1e-9 * np.arange(len(x))
+
+    def _correction(self, guess: float, profit: float) -> float:
+        """The true rate of decay under the coefficients at 0, over the guess; 1 where there is no such rate."""
+        outlook, equation = self.outlook, self.outlook.equation
+        limit = min([law.law.mgf_limit for law, _ in equation.claims], default=0)
+        if not (limit and guess and len(outlook.weights) > 1) or equation.stable_variance(np.ones(1)).any():
+            return 1.0
+        plain = profit / max(self.spread[0] - self._modulation, 1e-300)
+        rates = np.geomspace(min(guess, plain, limit) / 8, min(4 * max(guess, plain), 0.98 * limit), _TRIAL_RATES)
+        states, growth = equation.states, np.zeros((_TRIAL_RATES, equation.states.size))
+        for law, members in equation.claims:
+            growth[:, members] = np.minimum([[law.law.mgf_less_one(rate)] for rate in rates], 1e100)
+        diagonal = np.outer(rates**2, outlook.half_variances[:, 0]) - np.outer(rates, outlook.drifts[:, 0])
+        gain_rates = equation.per_state(lambda dynamics: dynamics.gain_rate, np.zeros(1))[:, 0]
+        for law, members in equation.gains:
+            diagonal[:, members] += np.outer([law.law.mgf_less_one(-rate) for rate in rates], gain_rates[members])
+        tilted = states.generator + growth[:, :, None] * states.claims + diagonal[:, :, None] * np.eye(states.size)
+        # This has the sign of the principal eigenvalue up to its first root, and needs no eigenvalues.
+        try:
+            eigenvalue = (
+                1 / (np.linalg.solve(tilted, np.ones((_TRIAL_RATES, states.size, 1)))[..., 0] @ outlook.weights) / rates
+            )
+        except np.linalg.LinAlgError:
+            return 1.0
+        past = int(((eigenvalue > 0) | (np.diff(eigenvalue, prepend=-np.inf) < 0)).argmax())
+        if past == 0:
+            return 1.0
+        return (
+            float(
+                np.interp(0, eigenvalue[past - 1 : past + 1], rates[past - 1 : past + 1])
+                if eigenvalue[past] > 0
+                else rates[past]
+            )
+            / guess
+        )
 
     def _jump_size(self) -> float:
         return self.outlook.equation.unit if self.outlook.equation.claims else 0.0

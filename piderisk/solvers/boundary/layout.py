@@ -19,8 +19,16 @@ _LOW, _LOW_STEP = 1e-3, 1e-6  # under stable motion a solve answers from this ma
 
 def panel_ratio(order: int, rtol: float) -> float:
     """How much wider than its distance from a singularity a panel may be."""
-    ellipse = (0.3 * rtol) ** (-1 / order)
+    ellipse = (0.02 * rtol) ** (-1 / order)
     return float(np.clip(4 / (ellipse + 1 / ellipse - 2), 0.5, 3))
+
+
+def foldings_per_panel(order: int, rtol: float) -> float:
+    """Across a panel exp(-f x) leaves out a coefficient of (f/2)^n / (2n - 1)!!, which is e^(f/2) more at its low end."""
+    half, allowed = 1.0, 0.05 * rtol * math.prod(range(1, 2 * order, 2))
+    for _ in range(4):
+        half = (allowed * math.exp(-half)) ** (1 / order)
+    return 2 * half
 
 
 @dataclass(frozen=True)
@@ -81,19 +89,26 @@ class Layout:
         )
         length = np.clip(drift / rates, 0.3 * equation.unit, 100 * equation.unit) if rates > 0 else equation.unit
         kinks = find_kinks(laws, self.breaks[self.breaks < end], length, self.rtol, order)
-        ratio, foldings = panel_ratio(order, self.rtol), order / 3.5
+        ratio, foldings = panel_ratio(order, self.rtol), 1.3 * foldings_per_panel(order, self.rtol)
         first = min([first, foldings * self._layer(0)] + [law.smooth_start(30 * self.rtol) for law in laws])
         if self.is_singular:
             # Whatever happens on the first panel acts like moving the boundary by its width.
             first = min(first, self.rtol * low)
-        edges, corner = [0.0], 0.0
+        edges, corner, last = [0.0], 0.0, 0.0
         while edges[-1] < end and len(edges) < 300:
             x = edges[-1]
-            relaxed = (
-                x > reach or x < low / 30 or (x < 1e-3 * equation.unit < self._layer(0) / 30 and not self.is_singular)
+            # Where the curve is not asked for, or is still close to its value at 0, panels may grow faster.
+            early = x < low / 30 or (x < 1e-3 * equation.unit < self._layer(0) / 30 and not self.is_singular)
+            geometric = max(first, (2 * ratio + 1 if early else 2 * ratio if x > reach else ratio) * (x - corner))
+            limit = widest(x)
+            width = (
+                min(geometric, limit)
+                if limit < geometric / 3 or x < equation.unit
+                else (geometric**-2 + limit**-2) ** -0.5
             )
-            width = max(first, (2 * ratio + 1 if relaxed and x < reach else ratio * (1 + relaxed / 2)) * (x - corner))
-            edges.append(kinks.next_edge(x, min(width, widest(x))))
+            # Equal panels share one factorisation where the coefficients are constant.
+            width = last if 0.9 * width < last < 1.1 * width else width
+            edges.append(kinks.next_edge(x, last := width))
             if edges[-1] in self.breaks:
                 corner, first = (
                     edges[-1],

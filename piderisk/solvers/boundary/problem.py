@@ -29,6 +29,11 @@ class Rung:
     low: float
     reach: float
     depth: float
+    previous_reach: float = 0.0  # below it the curve is needed only for what it passes on
+
+    @property
+    def is_deep(self) -> bool:
+        return self.depth < 1e-60
 
 
 @dataclass(frozen=True)

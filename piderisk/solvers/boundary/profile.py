@@ -22,6 +22,7 @@ COLUMNS: dict[Quantity, Array] = {
 _AT_ZERO = np.array([0, 1.0, 0])  # where reaching 0 is ruin
 # ψ is off by at most this × its last three Legendre coefficients, even with a kink in the panel.
 _ERROR_PER_ROUGHNESS = 2.0
+_SHIFT = 0.05  # of the first panel's width
 _ERROR_SLOPE = 40.0  # a polynomial's error grows this fast, per panel width, from an edge where it is exact
 
 
@@ -76,6 +77,9 @@ class Profile:
         absorbing, at_zero = self.operator.absorbing, float(_AT_ZERO @ column)
         local[absorbing, 0] += np.abs(values[absorbing, 0] @ panel.at_left - at_zero)
         noisy = self.operator.noise.any(2)
+        # Under stable motion alone no polynomial fits the first panel, which acts like moving the boundary a little.
+        singular = (self.operator.equation.stable_variance(np.ones(1))[:, 0] > 0) & ~noisy[:, 0]
+        local[singular] += _SHIFT * mesh.edges[1] * np.ptp(values[singular], axis=2) / mesh.widths
         jumps = np.abs(values[:, 1:] @ panel.at_left - values[:, :-1] @ panel.at_right) * (noisy[:, 1:] | noisy[:, :-1])
         local[:, 1:] = np.maximum(local[:, 1:], jumps * (mesh.widths[1:] >= mesh.widths[:-1] / 2))
         local[:, :-1] = np.maximum(local[:, :-1], jumps * (mesh.widths[:-1] >= mesh.widths[1:] / 2))

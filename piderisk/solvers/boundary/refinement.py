@@ -17,13 +17,13 @@ from .splitting import split
 # Shares of the tolerance. The rest is left for the gap between the last two solves.
 _LOCAL_SHARE, _FAR_SHARE, _TIME_SHARE = 0.4, 0.1, 0.2
 _GAP_SHARE = 0.25
-_ORDER_STEP = 2
+_ORDER_STEP, _DEEP_ORDER = 2, 13  # a rung that falls very far has narrow panels, which need no higher order
 _COARSE_SLACK = 15.0  # a smooth panel's local bound falls by more than this when the order takes a step
 # Only the moments of a panel's error reach other panels, and those are far smaller than the error itself.
 _BEYOND_SLACK, _BELOW_SLACK = 30.0, 100.0
-_MOST_STEPS, _MOST_ROUNDS, _MOST_PANELS = 4, 30, 320
+_MOST_STEPS, _MOST_ROUNDS, _MOST_PANELS = 4, 30, 480
 _MOST_WORK = 1.5e12  # floating-point operations, about a minute
-_ROUNDING = 3e-13
+_ROUNDING = 2e-12
 
 
 def first_order(tolerance: Tolerance, states: int) -> int:
@@ -81,7 +81,9 @@ class Refinement:
 
     def __init__(self, problem: Problem, target: Target, rung: Rung, tolerance: Tolerance, states: int) -> None:
         self.problem, self.target, self.rung, self.tolerance = problem, target, rung, tolerance
-        self.order = first_order(tolerance, states)
+        self.order = (
+            min(first_order(tolerance, states), _DEEP_ORDER) if rung.is_deep else first_order(tolerance, states)
+        )
 
     def run(self) -> Refined:
         problem = self.problem
@@ -161,7 +163,9 @@ class Refinement:
         slack = _COARSE_SLACK if is_coarse and not stepped else 1
         excess = np.nan_to_num(local / (_LOCAL_SHARE * slack * allowed + noise), nan=1e30)
         worst = excess.argmax(0), np.arange(mesh.cells)
-        edges = split(mesh, excess[worst], np.vstack([line.smooth for line in lines])[worst], stepped)
+        edges = split(
+            mesh, excess[worst], np.vstack([line.smooth for line in lines])[worst], stepped, _MOST_PANELS - 12
+        )
         far_excess = np.nan_to_num(far / (_FAR_SHARE * allowed), nan=0)[:, wanted].max()
         if far_excess > 1:
             edges = np.append(edges, self.problem.further_edges(edges, far_excess, mesh.order))

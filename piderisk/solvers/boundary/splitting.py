@@ -9,13 +9,21 @@ _SLOW_DECAY = 0.1  # of Legendre coefficients over four degrees: slower than thi
 _NARROWEST = 1e-11  # of the reserve; rounding in the nodes would spoil a narrower panel
 
 
-def split(mesh: Mesh, excess: Array, shapes: Array, stepped: bool) -> Array:
+def split(mesh: Mesh, excess: Array, shapes: Array, stepped: bool, most_panels: int) -> Array:
     """New edges. `excess` is each panel's error over its allowance, and `shapes` its worst curve at the nodes.
 
     With `stepped` laws every panel holds many weak kinks, so that only even cuts help.
     """
     panel, order, new = mesh.panel, mesh.order, [mesh.edges]
-    for k in ((excess > 1) & (mesh.widths > _NARROWEST * mesh.edges[1:])).nonzero()[0]:
+    missing = (excess > 1) & (mesh.widths > _NARROWEST * mesh.edges[1:])
+    room = most_panels - mesh.cells
+    for k in missing.nonzero()[0]:
+        if (room := room - len(new[-1]) * (len(new) > 1)) <= 0:
+            break
+        if k > 2 and missing[k - 3 : k].all() and not stepped:
+            # In a long run of misses, the size of each error is inherited and says little about its own panel.
+            new.append((mesh.edges[k : k + 1] + mesh.edges[k + 1]) / 2)
+            continue
         left, right, miss = mesh.edges[k], mesh.edges[k + 1], min(excess[k], 1e30)
         modes = np.abs(coefficients := panel.to_legendre @ shapes[k])
         singular = order < 6 or modes[-2:].sum() > _SLOW_DECAY * modes[-6:-4].sum()
@@ -26,6 +34,8 @@ def split(mesh: Mesh, excess: Array, shapes: Array, stepped: bool) -> Array:
             offsets = (right - left) * 3.5 ** -np.arange(1.0, 2 + min(np.log(miss) / 2, 5))
             new.append(left + offsets if peak == 0 else right - offsets)
             continue
-        parts = int(np.clip(np.ceil(1.2 * miss ** (1 / (2.5 if singular else order - 3))), 2, 4 if singular else 6))
+        parts = int(
+            np.clip(np.ceil(1.1 * miss ** (1 / (2.5 if singular and stepped else order - 2))), 2, 4 if singular else 6)
+        )
         new.append((np.geomspace if right > 2 * left > 0 else np.linspace)(left, right, parts + 1)[1:-1])
     return np.unique(np.concatenate(new))

@@ -17,13 +17,15 @@ from ..operator import FAR, discretise
 from .decay import Decay
 from .elimination import eliminate
 from .far_end import far_end
-from .layout import FARTHEST, Layout, panel_ratio
+from .layout import FARTHEST, Layout, foldings_per_panel, panel_ratio
 from .problem import Field, Rung, Setting
 from .profile import SURVIVAL, Profile
 
 # A rung ends where ψ has fallen by so many e-foldings, or at so many decades of the unit, whichever comes first.
-_RUNG_FOLDINGS = (20, 70, 220, 760, 2000, 2000)
+_RUNG_FOLDINGS = (25, 90, 300, 800, 2000, 2000)
 _RUNG_DECADES = (3.5, 7.5, 14, 28, 56, 60)
+# Errors that no panel resolves fade by only so many e-foldings a panel. Over many panels, ψ must not fall faster.
+_SUSTAINED_FOLDINGS = 3.3
 _NO_DISCOUNT = np.array([1e-290])  # keeps a state in which nothing ever happens from making the system singular
 
 
@@ -56,39 +58,48 @@ class UltimateProblem:
     def low_for(self, u: Array) -> Array:
         return self._layout.low_for(u)
 
+    def _reach(self, index: int) -> float:
+        farthest = self.first.equation.unit * 10 ** _RUNG_DECADES[index]
+        # Other classes of states may fall more slowly than the one that the ladder follows.
+        if len(self._decays) > 1 and _RUNG_FOLDINGS[index] > 1000:
+            return farthest
+        return min(self._decay.reserve_at(_RUNG_FOLDINGS[index]), farthest)
+
     def rung(self, index: int, low: float) -> Rung | None:
         if index >= len(_RUNG_FOLDINGS):
             return None
-        unit = self.first.equation.unit
-        reach = min(self._decay.reserve_at(_RUNG_FOLDINGS[index]), unit * 10 ** _RUNG_DECADES[index])
-        if index and len(self._decays) > 1 and _RUNG_FOLDINGS[index] > 1000:
-            reach = unit * 10 ** _RUNG_DECADES[index]
-        return Rung(low, reach, math.exp(-min(self._decay.foldings_at(reach), 690)))
+        reach = self._reach(index)
+        depth = math.exp(-min(self._decay.foldings_at(reach), 690))
+        return Rung(low, reach, depth, self._reach(index - 1) if index else 0.0)
 
-    def _widest(self, reach: float, order: int) -> Callable[[float], float]:
-        """Panels span a few e-foldings, and beyond the reach ever more, as less accuracy is needed there."""
-        decay, start = self._decay, self._decay.foldings_at(reach)
-        # The last Legendre coefficients of exp(-f x) are about (e f / 4n)^n times its mean.
-        per_panel = 1.15 * (order - 2) * self.rtol ** (1 / (order - 2))
+    def _widest(self, rung: Rung, order: int) -> Callable[[float], float]:
+        """Panels span a few e-foldings, and outside the rung more, as less accuracy is needed there."""
+        decay, last = self._decay, self._decay.foldings_at(rung.reach)
+        per_panel = min(foldings_per_panel(order, self.rtol), _SUSTAINED_FOLDINGS if rung.is_deep else math.inf)
 
         def widest(x: float) -> float:
             here = decay.foldings_at(x)
-            width = decay.reserve_at(here + per_panel * math.exp(min(max(here - start, 0) / (order - 2), 1.2))) - x
+            slack = (here - last + 2) * (x > rung.reach) + 3 * (1.5 * x < rung.previous_reach and not rung.is_deep)
+            width = decay.reserve_at(here + per_panel * math.exp(min(slack / order, 1.2))) - x
             return width if width > 0 and here < 720 else math.inf
 
         return widest
 
     def first_edges(self, rung: Rung, order: int) -> Array:
         decay, unit = self._decay, self.first.equation.unit
-        margin = decay.reserve_at(decay.foldings_at(rung.reach) - math.log(self.rtol) + 14)
+        margin = decay.reserve_at(decay.foldings_at(rung.reach) - math.log(self.rtol) + 12)
         exact_end = (
             self.first.equation.states.size == 1
             and decay.outlook.steady_from < math.inf
             and not self.first.equation.gains
         )
-        end = min(margin, 1e4 * rung.reach) if not exact_end else max(rung.reach, 3.1 * decay.outlook.steady_from)
+        end = (
+            min(margin, (100 if decay.outlook.steady_from < math.inf else 1e4) * rung.reach)
+            if not exact_end
+            else max(rung.reach, 3.1 * decay.outlook.steady_from)
+        )
         end = max(end, *[1.5 * outlook.last_loss for outlook in self.first.outlooks])
-        return self._layout.edges(rung.low, rung.reach, end, unit, self._widest(rung.reach, order), order)
+        return self._layout.edges(rung.low, rung.reach, end, unit, self._widest(rung, order), order)
 
     def further_edges(self, edges: Array, excess: float, order: int) -> Array:
         decay, end = self._decay, edges[-1]

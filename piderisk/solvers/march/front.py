@@ -25,6 +25,7 @@ class Trial:
     """Panels that are solved but not yet accepted. Arrays have one row per panel."""
 
     edges: Array
+    widths: Array
     slopes: Array  # g, as (panel, variant, node)
     tail: Array  # S projected on the panel
     step_factor: Array  # λ / c where the law's steps pass straight into g, else 0
@@ -43,7 +44,8 @@ class Front:
         self.edge_slope = np.full(VARIANTS, START_SIZE / equation.unit if self.first_noise else 0.0)
         self.edges = np.zeros(1)
         self.slopes = np.empty((0, VARIANTS, order))
-        self.masses = np.empty((0, VARIANTS))
+        self.masses, self.errors = np.empty((0, VARIANTS)), np.empty(0)
+        self.tails, self.step_factors = np.empty((2, 0, order))
 
     @property
     def mesh(self) -> Mesh:
@@ -96,22 +98,31 @@ class Front:
         cancellation = np.abs(drift).max(1) / np.abs(matrix.sum(2) @ panel.weights)
         if self.origin:
             cancellation = cancellation + np.abs(np.diff(drift[:, [0, -1]])[:, 0] / drift[:, 0]) * self.origin / widths
-        return Trial(mesh.edges[done:], new, tail, step_factor, 1e-15 * (1 + np.minimum(cancellation, 1e12)))
+        return Trial(mesh.edges[done:], widths, new, tail, step_factor, 1e-15 * (1 + np.minimum(cancellation, 1e12)))
 
-    def accept(self, trial: Trial, count: int) -> None:
-        panel, slopes = reference_panel(self.order), trial.slopes[:count]
+    def accept(self, trial: Trial, errors: Array) -> None:
+        """Keep as many of the trial's panels as there are `errors`, which bound ψ's error within each."""
+        count, panel = len(errors), reference_panel(self.order)
+        slopes = trial.slopes[:count]
         self.edges = np.concatenate([self.edges, trial.edges[1 : count + 1]])
         self.slopes = np.concatenate([self.slopes, slopes])
-        self.masses = np.concatenate([self.masses, slopes @ panel.weights * np.diff(trial.edges[: count + 1])[:, None]])
+        self.masses = np.concatenate([self.masses, slopes @ panel.weights * trial.widths[:count, None]])
+        self.errors = np.concatenate([self.errors, errors])
+        self.tails = np.concatenate([self.tails, trial.tail[:count]])
+        self.step_factors = np.concatenate([self.step_factors, trial.step_factor[:count]])
         self.edge_slope = slopes[-1] @ panel.at_right
         if (size := abs(self.survival)) > START_SIZE**2:
-            factor = START_SIZE / size
-            self.slopes, self.masses = self.slopes * factor, self.masses * factor
-            self.initial, self.edge_slope = self.initial * factor, self.edge_slope * factor
+            for name in ("slopes", "masses", "errors", "initial", "edge_slope"):
+                setattr(self, name, getattr(self, name) * (START_SIZE / size))
 
     def raise_order(self, order: int) -> None:
         """Hold the same polynomials at more nodes."""
-        self.slopes = self.slopes @ reference_panel(self.order).basis(reference_panel(order).nodes).T
+        to_new = reference_panel(self.order).basis(reference_panel(order).nodes).T
+        self.slopes, self.tails, self.step_factors = (
+            self.slopes @ to_new,
+            self.tails @ to_new,
+            self.step_factors @ to_new,
+        )
         self.order = order
 
 

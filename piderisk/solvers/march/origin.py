@@ -1,8 +1,12 @@
 """Where the march begins: at 0, unless survival is impossible or below 1e-300 there."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...arrays import Array, sums_from_right
+from ..equation import Equation
+from ..jump_law import JumpLaw
 from ..outlook import Outlook
 
 _LOG_GROWTH = 800.0  # survival grows by this much from the origin, so that 1e-300 is reached with e^-100 to spare
@@ -20,11 +24,14 @@ def find_origin(outlook: Outlook) -> float:
     earning = outlook.scan[ahead & (outlook.profit > 0)]
     if not len(earning) or outlook.ceiling < np.inf:
         return lowest
-    fractions = np.union1d(np.geomspace(1e-16, 1, 1500), np.linspace(0, 1, 3000))
+    fractions = np.union1d(np.geomspace(1e-16, 1, 600), np.linspace(0, 1, 1000))
     x = lowest + (earning[0] - lowest) * fractions
-    growth = _growth_rates(outlook, x)
-    remaining = sums_from_right(np.minimum(growth[1:], growth[:-1]) * np.diff(x))
-    return float(x[max(np.count_nonzero(remaining > _LOG_GROWTH) - 1, 0)])
+    for transform in (_transform_above, _transform_below):  # the first is cheap, and mostly settles the matter
+        growth = _growth_rates(outlook.equation, x, transform)
+        remaining = sums_from_right(np.minimum(growth[1:], growth[:-1]) * np.diff(x))
+        if remaining[0] <= _LOG_GROWTH:
+            return lowest
+    return float(x[np.count_nonzero(remaining > _LOG_GROWTH) - 1])
 
 
 def _can_leave(outlook: Outlook, floor: float) -> bool:
@@ -35,17 +42,23 @@ def _can_leave(outlook: Outlook, floor: float) -> bool:
     return bool(floor > 0 and (noise[0] > noise[1] / 2 or (not noise.any() and drift[0] > drift[1] / 2)))
 
 
-def _growth_rates(outlook: Outlook, x: Array) -> Array:
-    """A lower bound on the γ with D γ + c = λ ∫ exp(-γ y) S(y) dy, the local growth rate of survival."""
-    equation = outlook.equation
+def _transform_above(law: JumpLaw, rates: Array) -> Array:
+    return np.minimum(law.mean, 1 / rates)
+
+
+def _transform_below(law: JumpLaw, rates: Array) -> Array:
+    """∫ exp(-γ y) S(y) dy by the trapezoid rule in log y, rounded down."""
+    step = 0.05
+    y = law.law.scale_hint * np.exp(np.arange(-50, 25, step))
+    total = np.exp(-np.outer(rates, y)) @ (law.law.sf(y) * y) * step
+    return total * (1 - (step if len(law.law.atoms[0]) or len(law.law.breaks) else 1e-4))
+
+
+def _growth_rates(equation: Equation, x: Array, transform_of: Callable[[JumpLaw, Array], Array]) -> Array:
+    """The γ with D γ + c = λ ∫ exp(-γ y) S(y) dy, which is the local growth rate of survival, rounded down."""
     drift, noise = equation.drift(x)[0], equation.half_variance(x)[0]
-    rates = 1.1 ** np.arange(-150, 450) / equation.unit
-    transform = np.zeros(len(rates))
-    if equation.claims:
-        # Claims beyond the distance to the origin do not count, so the sum stops at a hundred e-foldings at most.
-        lags = np.append(0, 1.02 ** np.arange(-400, 0) * 30)
-        shares = -np.diff(np.exp(-lags))
-        transform = equation.claims[0][0].law.sf(lags[1:] / rates[:, None]) @ shares / rates
+    rates = 1.12 ** np.arange(-130, 380) / equation.unit
+    transform = transform_of(equation.claims[0][0], rates) if equation.claims else np.zeros(len(rates))
     intensity = equation.claim_rates[0] * equation.speed(x)
     low, high = np.full(len(x), -1), np.full(len(x), len(rates))
     while (high - low > 1).any():

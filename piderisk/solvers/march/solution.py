@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ...arrays import Array, sums_from_right
+from ...errors import UnsupportedModel
 from ...grids.mesh import Grid, Mesh
 from ..outlook import Outlook
 from ..solution import Estimate, Query
@@ -17,7 +18,7 @@ from .origin import find_origin
 from .stepper import ORDER, Stepper
 
 _STEP_SHARE, _CLOSURE_SHARE = 0.4, 0.02  # of the tolerance
-_QUADRATURE_ERROR = 1e-14  # of the claim integral, rounding included
+_QUADRATURE_ERROR = 1.2e-14  # of the claim integral, rounding included
 _VARIANT_WEIGHTS = np.array([1, _QUADRATURE_ERROR / NUDGE])
 _PILOT_RTOL = 3e-3
 _FARTHEST = 1e60  # in units; a power tail is extrapolated from here, with its error
@@ -82,13 +83,13 @@ class MarchSolution:
                 cell, side
             ] * value
             if front.law is not None and front.law.has_many_atoms:
-                factor = mesh.interpolate(self._stepper.step_factors, inside) * front.initial / self._totals[0]
-                steps = factor * unresolved_steps(front.law, mesh, self._stepper.tails[: self._count], inside)
+                factor = mesh.interpolate(front.step_factors, inside) * front.initial / self._totals[0]
+                steps = factor * unresolved_steps(front.law, mesh, front.tails[: self._count], inside)
                 value += -steps if side else steps
             if (beyond := x >= mesh.edges[-1]).any():
                 self._extrapolate(u[beyond], side, value, error, beyond)
             if self.origin:
-                below = x < 0 if self.outlook.floor != self.origin else x < 0
+                below = x < 0
                 value[below] = 1 - side
                 error[below] = np.where(u[below] > (self.outlook.floor or 0), 2 * self._first_survival(), 0)
         return Estimate(value, error)
@@ -128,8 +129,6 @@ class MarchSolution:
             self._end = closure if final else None
 
     def _give_up_in_valley(self) -> None:
-        from ...errors import UnsupportedModel
-
         raise UnsupportedModel(
             f"premium: the business loses again at reserves up to {self.outlook.last_loss:.6g}, where ψ is already below "
             "1e-300. Whether that matters is beyond floating point: remove the loss-making region, or use a horizon."
@@ -155,7 +154,7 @@ class MarchSolution:
         settled = _Settled(
             np.stack([values[1:, 0, 0], values[:-1, 1, 0]], 1),
             np.stack([slopes @ panel.mean_to_right.T, slopes @ panel.mean_from_left.T], 1),
-            self._stepper.errors[first:end] / abs(self._totals[0]),
+            front.errors[first:end] / abs(self._totals[0]),
             np.maximum(gaps[1:], gaps[:-1]) + self._total_error + 10 * _QUADRATURE_ERROR,
         )
         self._settled, self._count = settled if self._settled is None else self._settled.joined(settled), end

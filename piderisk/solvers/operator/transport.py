@@ -46,7 +46,7 @@ def transport(mesh: Mesh, drift: Array, noise: Array, absorbing: Array, rightwar
         before, after = np.vstack([widths[:1], widths[:-1]]), np.vstack([widths[1:], widths[-1:]])
         penalty, scaled = _PENALTY * panel.order**2, noise / widths
         slope_left, slope_right = left @ panel.derivative, right @ panel.derivative
-        weak = panel.derivative - np.outer(lift_right, right) + np.outer(lift_left, left)
+        weak = panel.weak_derivative
 
         second = weak @ panel.derivative + (~on_right * lift_right)[..., None] * slope_right
         own += (scaled / widths)[..., None] * (second - (on_left * lift_left)[..., None] * slope_left)
