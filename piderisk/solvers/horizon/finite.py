@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
+from ...grids.mesh import Mesh
 from ...models import RiskModel
 from ...models.arrivals import Resolution
 from ..boundary.decay import Decay
@@ -19,8 +20,13 @@ from ..operator import FAR, Operator
 from ..outlook import Outlook
 from ..solution import Tolerance
 from .moving import finest, with_edges
+from .ripples import Ripples
 
 _RUNG_REACHES = (30, 3e4, 3e8, 3e16, 3e32)  # in units of the distance that the reserve can drift or spread
+_RIPPLED = 14.0  # in the same units, how far ψ can be large enough to ripple
+_RIPPLE_SHARE = 0.3  # of the absolute tolerance
+_MOST_RADIANS = 1500.0  # of a ripple, across the mesh or over the horizon
+_MOST_GROWTH = 12.0  # t ∂ψ/∂t over ψ, where ψ is above the tolerance
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,7 @@ class FiniteProblem:
         return [Layout(outlook, self.tolerance.rtol, self._first_width) for outlook in self.outlooks]
 
     @cached_property
-    def _range(self) -> float:
+    def range(self) -> float:
         return max(self._range_under(outlook) for outlook in self.outlooks)
 
     def _range_under(self, outlook: Outlook) -> float:
@@ -84,19 +90,63 @@ class FiniteProblem:
         jump = outlook.equation.unit if outlook.equation.claims else self._first_width / 4
         return distance / 2 + max(-profit, 0) * self.horizon / 10 + jump
 
+    @cached_property
+    def ripples(self) -> Ripples:
+        found = [Ripples.of(outlook, self.horizon) for outlook in self.outlooks]
+        return max(found, key=lambda ripples: ripples.shares.sum())
+
+    @cached_property
+    def _pace(self) -> float:
+        """About the greatest ∂ψ/∂t shortly before the horizon, from the diffusion approximation."""
+        paces = []
+        for outlook in self.outlooks:
+            profit = outlook.profit[0]
+            score = profit * math.sqrt(self.horizon / Decay(outlook).spread[0])
+            paces.append(0.4 * math.exp(-(min(score, 100) ** 2) / 8) if profit > 0 else 0.4 - 0.3 * score)
+        return max(paces) / self.horizon
+
+    @cached_property
+    def _faintest_ripple(self) -> float:
+        return _RIPPLE_SHARE * self.tolerance.atol / (self._pace + 1e-300) if len(self.ripples.shares) else 1.0
+
+    @cached_property
+    def finest_ripple(self) -> tuple[float, float]:
+        """The wavenumber and the frequency to resolve: of every ripple that matters, or of as many as is affordable."""
+        share = self._faintest_ripple
+        while True:
+            wavenumber, frequency = self.ripples.above(share)
+            if max(wavenumber * _RIPPLED * self.range, frequency * self.horizon) <= _MOST_RADIANS:
+                return wavenumber, frequency
+            share *= 3
+
+    @property
+    def resolves_ripples(self) -> bool:
+        return self.finest_ripple == self.ripples.above(self._faintest_ripple)
+
+    @property
+    def obstacle(self) -> str:
+        """What limits the accuracy, where that is known before the solve."""
+        return "" if self.resolves_ripples else "ripples too fine for the grid, from claims or waits of nearly one size"
+
+    def ripple_error(self, mesh: Mesh, values: Array, frequency: float) -> Array:
+        """What a solve with `values` (state, panel, node, way) has missed, if it rendered times up to `frequency`."""
+        if not len(self.ripples.shares):
+            return np.zeros(values.shape)
+        missed = self.ripples.missed(mesh.widths / mesh.order, frequency)[:, None, None]
+        return missed * np.minimum(self._pace, _MOST_GROWTH * np.abs(values) / self.horizon)
+
     def low_for(self, u: Array) -> Array:
         return np.max([layout.low_for(u) for layout in self.layouts], 0)
 
     def rung(self, index: int, low: float) -> Rung | None:
-        return (
-            Rung(low, self._range * _RUNG_REACHES[index], self.tolerance.atol) if index < len(_RUNG_REACHES) else None
-        )
+        return Rung(low, self.range * _RUNG_REACHES[index], self.tolerance.atol) if index < len(_RUNG_REACHES) else None
 
     def first_edges(self, rung: Rung, order: int) -> Array:
-        bulk, first = self._range * _RUNG_REACHES[0] / 2, self._first_width
+        bulk, first = self.range * _RUNG_REACHES[0] / 2, self._first_width
 
         def widest(x: float) -> float:
-            return max(x, first) * (1.2 if x < bulk else 2.5)
+            wavenumber = self.finest_ripple[0] * (x < _RIPPLED * self.range)
+            return min(max(x, first) * (1.2 if x < bulk else 2.5), order / (wavenumber + 1e-300))
 
         layouts = [layout.edges(rung.low, rung.reach, 2 * rung.reach, first, widest, order) for layout in self.layouts]
         return layouts[0] if len(layouts) == 1 else with_edges(finest(layouts), self.layouts[0].breaks, first)

@@ -23,7 +23,7 @@ from .sums import Atoms, claim_rates
 _THIN_NOISE = 40.0  # a front that travels this many times its own width is as good as sharp
 _MOST_DRIFTS, _MOST_BIRTHS = 6, 40
 _MOST_PATHS, _MOST_WORK = 160, 2.5e5  # the work is meetings × (paths and standing edges)²
-_MOST_JUMPS, _MOST_BENT_JUMPS = 3000, 10
+_MOST_JUMPS, _MOST_BENT_JUMPS = 300, 10
 _STANDING_JUMPS = 6  # each claim smooths a kink that stands still by one derivative
 _TIMES = 96
 
@@ -202,9 +202,9 @@ class Fronts:
     def are_all_tracked(self) -> bool:
         return self._plan[2] == self.least
 
-    def late_strength(self, since: float) -> float:
-        """Of the strongest front, from the time `since` on."""
-        return max((family.strengths[self.times >= since].max() for family in self._families), default=0.0)
+    def last_until(self, time: float) -> bool:
+        """Whether any front still matters at this time or later."""
+        return any(family.strengths[self.times >= time].max() > self.least for family in self._families)
 
     def positions(self, times: Array) -> Array:
         """(time, path), for a step within which no paths meet."""

@@ -2,6 +2,8 @@
 
 import math
 import threading
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -10,62 +12,84 @@ from ...grids.mesh import Grid
 from ..boundary.problem import Problem
 from ..boundary.solution import BoundarySolution
 from ..level import Level
-from ..solution import Estimate, Query, Tolerance
+from ..solution import Estimate, Query, Solution, Tolerance
+from .finite import FiniteProblem
 from .fronts import Fronts
+from .lattice import Lattice, LatticeCurves
 from .seasons import Seasons
 from .stepped import SteppedProblem
 from .transform import TransformProblem
 
-_MOST_KEPT = 64  # solves; a model that depends on t needs one for each time
-_FAINTEST_FRONT = 1.0  # in units of the absolute tolerance
+_MOST_KEPT = 200  # a model that depends on t needs a solve for each time
+_SEEN_FROM = 0.7  # of a time: the inversion is disturbed by fronts that pass later than this
+_LATTICE_REACH = 20.0  # in units of the distance that the reserve can drift or spread
+
+Made = TypeVar("Made")
 
 
 class HorizonSolution:
-    """Solves for the times that are asked, each on a mesh that suits it."""
+    """Solves for the times that are asked, each in the way and on the mesh that suit it."""
 
     def __init__(self, first: Level, horizon: float, tolerance: Tolerance, grid: Grid | None = None) -> None:
         self._first, self._horizon, self._tolerance, self._grid = first, horizon, tolerance, grid
-        self._solutions: dict[tuple[float, bool], BoundarySolution] = {}
-        self._lock = threading.Lock()
+        self._lattice = Lattice.of(first.equation) if grid is None else None
+        self._kept: dict[tuple[str, float], Any] = {}
+        self._lock = threading.RLock()
         self.obstacle = ""
+        if horizon and "t" in first.equation.model.variables:
+            self.at(horizon).problem.rung(0, 0.0)  # a coefficient that leaves its range later on is refused now
 
     @property
     def grid(self) -> Grid:
-        return self.at(self._horizon).grid
+        return self._serving(self._horizon).grid if self._horizon else Grid([0, self._first.equation.unit], 1)
 
     def evaluate(self, u: Array, query: Query) -> Estimate:
         if not query.t:
             return Estimate(np.full(len(u), float(query.quantity == "survival")), np.zeros(len(u)))
-        solution = self.at(query.t)
+        solution = self._serving(query.t)
         value, error = solution.evaluate(u, query)
         self.obstacle = solution.obstacle
+        if isinstance(solution, BoundarySolution):
+            self.obstacle = cast(FiniteProblem, solution.problem).obstacle or self.obstacle
         # A value within its own error of 0 is noise, which need not even fall with u.
         noise = (value < error) & (2 * error < self._tolerance.atol)
         return Estimate(np.where(noise, 0, value), error + noise * np.abs(value))
 
-    def at(self, t: float) -> BoundarySolution:
-        """The solve that serves time t."""
-        with self._lock:
-            if (t, False) in self._solutions:
-                return self._solutions[t, False]
-            problem = self._stepped(t)
-            if problem is None:
-                band = t < self._horizon
-                end = self._horizon / 2.0 ** math.floor(math.log2(self._horizon) - math.log2(t))
-                key, problem = (end, band), TransformProblem(self._first, self._tolerance, end, band)
-            else:
-                key = t, False
-            if key not in self._solutions:
-                if len(self._solutions) >= _MOST_KEPT:
-                    del self._solutions[next(old for old in self._solutions if old != (self._horizon, False))]
-                states = self._first.equation.states.size
-                self._solutions[key] = BoundarySolution(problem, self._tolerance, states, self._grid)
-            return self._solutions[key]
+    def _serving(self, t: float) -> Solution:
+        return self._remembered("lattice", t, lambda: self._on_lattice(t)) or self.at(t)
 
-    def _stepped(self, t: float) -> Problem | None:
+    def _on_lattice(self, t: float) -> LatticeCurves | None:
+        if self._lattice is None:
+            return None
+        reach = _LATTICE_REACH * TransformProblem(self._first, self._tolerance, t).range
+        return LatticeCurves.solve(self._lattice, t, self._tolerance, reach)
+
+    def at(self, t: float) -> BoundarySolution:
+        """The solve on panels that serves time t."""
+        return self._remembered("panels", t, lambda: self._on_panels(t))
+
+    def _on_panels(self, t: float) -> BoundarySolution:
         """Stepping is the slower way, so it is kept for what the transform cannot do."""
-        fronts = Fronts(self._first, Seasons(self._first.equation, t), _FAINTEST_FRONT * self._tolerance.atol)
-        problem = SteppedProblem(self._first, self._tolerance, t, fronts, self._grid is not None)
-        if "t" in self._first.equation.model.variables:
-            return problem
-        return problem if self._grid is None and fronts.late_strength(0.7 * t) > fronts.least else None
+        first, tolerance = self._first, self._tolerance
+        fronts = Fronts(first, Seasons(first.equation, t), tolerance.atol)
+        stepped = SteppedProblem(first, tolerance, t, fronts, self._grid is not None)
+        if "t" in first.equation.model.variables or (stepped.follows_fronts and fronts.last_until(_SEEN_FROM * t)):
+            return self._solution(stepped)
+        if t == self._horizon:
+            return self._solution(TransformProblem(first, tolerance, t))
+        end = self._horizon / 2.0 ** math.floor(math.log2(self._horizon) - math.log2(t))
+        if stepped.follows_fronts and fronts.last_until(_SEEN_FROM * end / 2):
+            return self._solution(TransformProblem(first, tolerance, t))
+        return self._remembered("band", end, lambda: self._solution(TransformProblem(first, tolerance, end, True)))
+
+    def _solution(self, problem: Problem) -> BoundarySolution:
+        return BoundarySolution(problem, self._tolerance, self._first.equation.states.size, self._grid)
+
+    def _remembered(self, kind: str, t: float, make: Callable[[], Made]) -> Made:
+        with self._lock:
+            if (kind, t) not in self._kept:
+                self._kept[kind, t] = make()
+            made = self._kept[kind, t] = self._kept.pop((kind, t))
+            if len(self._kept) > _MOST_KEPT:
+                del self._kept[next(key for key in self._kept if key[1] != self._horizon)]
+            return made

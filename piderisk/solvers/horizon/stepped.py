@@ -16,6 +16,7 @@ from .finite import FiniteProblem, finite_profile
 from .fronts import Fronts
 from .moving import distinct, with_edges
 from .radau import radau
+from .ripples import Ripples
 from .stages import LARGEST_BLOCK
 from .stepping import Course, Stepper
 
@@ -43,18 +44,29 @@ class SteppedProblem(FiniteProblem):
         seasons, weights = self.fronts.seasons, self.first.long_run.laws
         return [Outlook(seasons.at(t), law) for t in seasons.samples for law in weights[:4]]
 
+    @cached_property
+    def ripples(self) -> Ripples:
+        """Kinks that are known one by one need no second count."""
+        return Ripples.none() if self.fronts.last_until(self.horizon) and not self.fronts.blur else super().ripples
+
+    @property
+    def obstacle(self) -> str:
+        if self.fronts.last_until(self.horizon) and not (self.follows_fronts and self.fronts.are_all_tracked):
+            return "more travelling kinks than can be followed, from a law's atoms or a drift without noise"
+        return super().obstacle
+
     def _stages(self, level: int) -> int:
         digits = -math.log10(self.tolerance.rtol)
         return int(np.clip(round(digits) - (self.first.equation.states.size > _MANY_STATES), 4, 8)) + level
 
     @cached_property
-    def _follows_fronts(self) -> bool:
+    def follows_fronts(self) -> bool:
         states = self.first.equation.states.size
         return not self.is_fixed and states * self._stages(0) * first_order(self.tolerance, states) <= LARGEST_BLOCK
 
     @cached_property
     def _last_fronts(self) -> Array:
-        if not self._follows_fronts:
+        if not self.follows_fronts:
             return np.empty(0)
         places = np.sort(self.fronts.positions(self.horizon * np.array([1 - 1e-9, 1]))[-1])
         places = places[places > 1e-9 * self._first_width]
@@ -100,13 +112,14 @@ class SteppedProblem(FiniteProblem):
                 _SLACK * _SLACK_PER_LEVEL**setting.level,
                 setting.rung.reach,
                 visits,
-                self._grading if self._follows_fronts else None,
+                self._grading if self.follows_fronts else None,
             )
         )
         values, doubt = stepper.run(advance)
-        unseen = self.fronts.unseen(mesh.edges, mesh.order, None if self._follows_fronts else math.inf)
+        unseen = self.fronts.unseen(mesh.edges, mesh.order, None if self.follows_fronts else math.inf)
         errors = np.zeros(values.shape)
         errors[..., :2] = (doubt + unseen[:, None, None]) * np.abs(values[..., :2]).any((0, 1, 2))
+        errors += self.ripple_error(mesh, values, math.inf)
         profile = finite_profile(stepper.operator(_JUST_AFTER_ZERO, mesh), values, errors)
         profile = replace(profile, work=stepper.work)
         return lambda t: profile

@@ -22,6 +22,7 @@ _MOST_WORK = 4e11  # floating-point operations, after which steps are no longer 
 _HURRIED_STEPS = 25
 _MOST_GROWTH, _MOST_SHRINKAGE, _SAFETY = 5.0, 0.1, 0.8
 _INSIDE = 1e-8  # of a step: its last stage is read this much early, on the right side of a break and a meeting
+_NEWBORN = 30.0  # a panel that opens within a step keeps the error of the step's inside, which is so much larger
 _ITERATION_SHARE = 1e-3  # of the tolerance
 _ROUGH_ESCAPE = 1e-5  # the chance of leaving by the far end only enters an error bound
 
@@ -100,7 +101,7 @@ class Stepper:
 
         history = np.concatenate([begin[None], stages])
         errors = np.abs(np.tensordot(method.last_mode, history[..., :FAR] * masses[:, None, :, None, None], 1)).sum(-1)
-        errors *= self._lasting(operators[-1], end)
+        errors *= self._lasting(operators[-1], end) * np.where(masses[0] < 1, _NEWBORN, 1)[:, None]
         allowed = course.slack * course.tolerance.allowed(stages[-1, ..., :FAR].sum(-1).max(2, keepdims=True))
         wanted = last.edges[:-1] < course.reach
         excess = float(np.nan_to_num((errors / allowed)[:, wanted].max(), nan=1e30))

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ..equation import Equation
 
-_MOST_SUMS = 3000  # of one length
+_MOST_SUMS, _MOST_IN_ALL = 3000, 400_000  # of one length and of all; denser kinks are only ripples
 _DIGITS = 10  # sums that agree so far are one
 
 
@@ -43,8 +43,9 @@ class Atoms:
     def sums(self, most: int, least: float) -> Iterator[tuple[Array, Array]]:
         """For 0 jumps and on to `most`: the sums that they make with a chance above `least`, and those chances."""
         totals, chances = np.zeros(1), np.ones(1)
+        budget = _MOST_IN_ALL
         for _ in range(most + 1):
-            if not len(totals):
+            if not len(totals) or (budget := budget - len(totals) * len(self.sizes)) < 0:
                 return
             yield totals, chances
             scale = np.abs(self.sizes).max(initial=0)

@@ -17,6 +17,7 @@ from .inversion import Inversion
 
 _MOST_DAMPING = 25.0  # rounding grows as exp(damping / 2), and from here it would outweigh the aliasing
 _TERMS_PER_EFFORT = 1.7
+_TERMS_PER_RADIAN = 1.25 / math.pi  # so that the shorter sum, which checks the answer, holds a ripple too
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,11 @@ class TransformProblem(FiniteProblem):
     """The horizon alone; or, with more terms, the whole `band` of times from half of it on."""
 
     band: bool = False
-    most_effort: int = 5
+
+    @property
+    def most_effort(self) -> int:
+        """More terms are no use against a ripple that is beyond reach."""
+        return 5 if self.resolves_ripples else 0
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -34,13 +39,17 @@ class TransformProblem(FiniteProblem):
         level = self.level(setting)
         damping = min(math.log(20 / self.tolerance.atol), _MOST_DAMPING)
         terms = round(damping * (2.6 if self.band else 1.35) * _TERMS_PER_EFFORT**setting.effort)
-        inversion = Inversion(self.horizon, damping, terms, round(terms * (0.8 if self.band else 0.65)))
+        smoothed, frequency = round(terms * (0.8 if self.band else 0.65)), self.finest_ripple[1]
+        terms += round(_TERMS_PER_RADIAN * frequency * self.horizon)
+        inversion = Inversion(self.horizon, damping, terms, smoothed)
+        frequency = math.pi * (terms - smoothed / 2) / self.horizon
         operator = discretise(level.equation, mesh)
         sources = operator.sources(np.ones((level.equation.states.size, 1)))
         transforms = eliminate(operator, level.long_run, sources, inversion.rates, advance)
 
         @functools.lru_cache(maxsize=4)
         def at(t: float) -> Profile:
-            return finite_profile(operator, *inversion.invert(transforms, t))
+            values, errors = inversion.invert(transforms, t)
+            return finite_profile(operator, values, errors + self.ripple_error(mesh, values, frequency))
 
         return at

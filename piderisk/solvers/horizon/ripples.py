@@ -1,0 +1,118 @@
+"""Ripples that outlive the fronts. Claims of nearly one size, or waits of nearly one length, make ψ a soft staircase.
+
+A method that does not resolve a ripple sees a smooth curve, and no sign of its error. So they are sought beforehand.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...laws import Law
+from ..outlook import Outlook
+from .sums import claim_rates
+
+_QUANTILES = 600  # that stand for the continuous part of a law
+_HARMONICS, _SAMPLES = 12, 40  # periods of a typical jump that are searched, and frequencies in each
+_MOST_STATES = 400
+
+
+@dataclass(frozen=True)
+class Ripples:
+    """A ripple exp(i (wavenumber × u + frequency × t)) has about the height `shares` × ∂ψ/∂t at the horizon."""
+
+    wavenumbers: Array
+    frequencies: Array
+    shares: Array
+
+    @classmethod
+    def none(cls) -> "Ripples":
+        return cls(*np.empty((3, 0)))
+
+    @classmethod
+    def of(cls, outlook: Outlook, horizon: float) -> "Ripples":
+        found = np.hstack([np.empty((3, 0)), _from_sizes(outlook, horizon), _from_waits(outlook, horizon)])
+        return cls(*found[:, found[2] > 1e-12 * horizon])
+
+    def above(self, share: float) -> tuple[float, float]:
+        """The greatest wavenumber and frequency among ripples that together exceed this share."""
+        order = self._by_frequency
+        strong = order[np.cumsum(self.shares[order]) > share]
+        return self.wavenumbers[strong].max(initial=0), self.frequencies[strong].max(initial=0)
+
+    @cached_property
+    def _by_frequency(self) -> Array:
+        return self.frequencies.argsort()[::-1]
+
+    def missed(self, widths: Array, frequency: float) -> Array:
+        """The sum of the shares that panels of these widths per node, or times up to this frequency, cannot render."""
+        return ((np.multiply.outer(widths, self.wavenumbers) > 1.5) | (self.frequencies > frequency)) @ self.shares
+
+
+def _from_sizes(outlook: Outlook, horizon: float) -> Array:
+    """A wave in the reserve is damped only as far as the jumps differ from whole wavelengths."""
+    equation, weights = outlook.equation, outlook.weights
+    gain_rates = equation.per_state(lambda dynamics: dynamics.gain_rate, np.zeros(1))[:, 0]
+    flows = [
+        (law.law, abs(weights[members] @ rates[members]))
+        for groups, rates in ((equation.claims, claim_rates(equation) * outlook.speed[0]), (equation.gains, gain_rates))
+        for law, members in groups
+    ]
+    drift, rate = np.abs(outlook.drifts[:, 0]).max(), sum(flow for _, flow in flows)
+    # A law that spreads over a good part of its own size damps every wave at nearly the full rate.
+    if not drift or not 0 < len(flows) <= 8 or all(_is_broad(law) for law, _ in flows):
+        return np.empty((3, 0))
+    unit = np.array([equation.unit])
+    step = 2 * math.pi / max(float(law.isf(0.2)) or law.scale_hint for law, _ in flows) / _SAMPLES
+    top = 2 * math.pi * _HARMONICS / min(float(law.isf(0.7)) or law.scale_hint for law, _ in flows)
+    laws = [(_points(law), flow) for law, flow in flows]
+    noise = outlook.half_variances[:, 0].min()
+    stable = min(
+        (d.stable.scale * (equation.stable_variance(unit).min() > 0) for d in equation.model.dynamics if d.stable),
+        default=0,
+    )
+
+    def damping(k: Array) -> Array:
+        jumps = sum(flow * (1 - np.cos(np.multiply.outer(k, points)) @ chances) for (points, chances), flow in laws)
+        return jumps + noise * k**2 + stable * k
+
+    k = step * np.arange(1, min(top / step, 1500))
+    rates = damping(k)
+    k = k[1:-1][(rates[1:-1] < rates[:-2]) & (rates[1:-1] <= rates[2:]) & (rates[1:-1] < 0.7 * rate)]
+    for width in step * 0.2 ** np.arange(3 if len(k) else 0):
+        trials = k[:, None] + width * np.linspace(-1, 1, 11)
+        k = trials[np.arange(len(k)), damping(trials).argmin(1)]
+    # Interest makes the drift differ between paths, which puts their waves out of step.
+    near = equation.drift(equation.unit * np.array([0, 1e-3]))
+    slope = np.abs(np.diff(near)).min() / (1e-3 * equation.unit)
+    scatter = slope**2 * sum(flow * chances @ points**2 for (points, chances), flow in laws) * horizon**3 / 100
+    left = np.exp(-0.7 * horizon * np.maximum(damping(k), 0) - scatter * k**2)
+    return np.array([k, drift * k, 3 * left / (drift * k)])
+
+
+def _is_broad(law: Law) -> bool:
+    if len(law.atoms[0]):
+        return bool(law.atoms[1].max() < 0.02 and not law.is_discrete)
+    y = law.scale_hint * 1.25 ** np.arange(-25.0, 25)
+    return bool(np.abs(np.diff(law.sf(y))).max() < 0.17)
+
+
+def _points(law: Law) -> tuple[Array, Array]:
+    values, chances = law.atoms
+    if len(values) > _QUANTILES or not law.is_discrete:
+        return law.isf((np.arange(_QUANTILES) + 0.5) / _QUANTILES), np.full(_QUANTILES, 1 / _QUANTILES)
+    return values, chances
+
+
+def _from_waits(outlook: Outlook, horizon: float) -> Array:
+    """An environment that runs in cycles has eigenvalues near the imaginary axis."""
+    equation = outlook.equation
+    if not 2 < equation.states.size <= _MOST_STATES or equation.model.environment.has_z:
+        return np.empty((3, 0))
+    values = np.linalg.eigvals(equation.states.generator)
+    values = values[values.imag > np.maximum(-values.real, 1 / horizon)]
+    return np.array(
+        [0 * values.imag, values.imag, 3 * np.exp(0.7 * horizon * np.minimum(values.real, 0)) / values.imag]
+    )
