@@ -23,7 +23,10 @@ class BoundarySolution:
     One solve per rung controls ruin from the usual starts. A value that it misses gets a solve of its own.
     """
 
-    def __init__(self, problem: Problem, tolerance: Tolerance, states: int, grid: Grid | None = None) -> None:
+    def __init__(
+        self, problem: Problem, tolerance: Tolerance, states: int, grid: Grid | None = None, order: int | None = None
+    ) -> None:
+        self._order = order  # of the first solve, if not the usual one
         self.problem, self._tolerance, self._states, self._grid = problem, tolerance, states, grid
         self._solved: dict[Hashable, Refined] = {}
         self._lock = threading.Lock()
@@ -81,6 +84,7 @@ class BoundarySolution:
             if key not in self._solved:
                 tolerance = self._tolerance.scaled(_RETRY if strict else 1)
                 refinement = Refinement(self.problem, target, rung, tolerance, self._states)
+                refinement.order = self._order or refinement.order
                 with one_blas_thread():
                     self._solved[key] = refinement.run() if self._grid is None else refinement.on_grid(self._grid)
                 self.obstacle = self._solved[key].obstacle

@@ -12,14 +12,16 @@ from .term import BY_CLAIM, FAR
 def downward(law: JumpLaw, mesh: Mesh) -> tuple[Array, Array]:
     """The matrix and sources of E ψ(x - Y) - ψ(x) = ∫ S(x - t) (-dψ(t)), the jumps of ψ at the edges included."""
     panel, size = mesh.panel, mesh.cells * mesh.order
-    matrix = convolution(law.tail, mesh, law.law.scale_hint).weights @ -panel.derivative
-    matrix /= mesh.widths[:, None]
+    weights = convolution(law.tail, mesh, law.law.scale_hint).weights
     from_edges = edge_projections(law.tail, mesh, mesh.cells)
-    matrix -= from_edges[..., None] * panel.at_left
-    matrix[:, :, :-1] += from_edges[:, :, 1:, None] * panel.at_right
+    # Flat products, which are several times faster than broadcasting over so short an axis.
+    matrix = (weights.reshape(-1, mesh.order) @ -panel.derivative).reshape(size, size)
+    matrix /= mesh.widths.repeat(mesh.order)
+    ends = np.stack([from_edges, np.pad(from_edges[:, :, 1:], ((0, 0), (0, 0), (0, 1)))], -1)
+    matrix += (ends.reshape(-1, 2) @ np.array([-panel.at_left, panel.at_right])).reshape(size, size)
     sources = np.zeros((size, 3))
     sources[:, BY_CLAIM] = from_edges[:, :, 0].ravel()
-    return matrix.reshape(size, size), sources
+    return matrix, sources
 
 
 def upward(law: JumpLaw, mesh: Mesh) -> tuple[Array, Array]:
