@@ -24,7 +24,7 @@ _AT_ONCE = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
-    """In state i, atoms lie at `offsets` from the path number path_of[i]; there are none where that is -1."""
+    """In regime i, atoms lie at `offsets` from the path number path_of[i]; there are none where that is -1."""
 
     offsets: Array
     path_of: Array
@@ -89,7 +89,7 @@ def likely_sums(sizes: Array, counts: Array, most_atoms: int = _MAX_ATOMS) -> Ar
             break
         sums = (sums[:, None] + sizes).ravel()
         _, first, position = np.unique(np.round(sums / grain), return_index=True, return_inverse=True)
-        sums, chances = sums[first], np.bincount(position, np.outer(chances, counts / total).ravel())
+        sums, chances = sums[first], np.bincount(position, np.outer(chances, counts / total).ravel()).astype(float)
         likely = np.flatnonzero(chances * special.pdtrc(jumps - 1, total) > _NEGLIGIBLE)
         likely = likely[chances[likely].argsort()[::-1][: limit - size]]
         if not len(likely):

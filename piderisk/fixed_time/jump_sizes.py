@@ -31,23 +31,23 @@ class JumpSizes:
     @classmethod
     def of(cls, problem: Problem, x: Array) -> "JumpSizes":
         """For a reserve that stays around the points x."""
-        times, streams = problem.typical_times(16), []
+        times = problem.typical_times(16)
         groups = sorted(problem.visited, key=lambda group: -abs(problem.occupation[group.members].sum()))
         speed = float(problem.speed(x[:, None], times).mean())
+        streams: dict[tuple[int, int, float, float], Stream] = {}
         for rank, group in enumerate(groups):
             shares, dynamics = problem.occupation[group.members], group.dynamics
             claim_rate = speed * float(shares @ problem.claim_rates[group.members])
             gain_rate = float(shares.sum() * dynamics.gain_rate(x[:, None], group.z, times).mean())
-            z = groups[rank % _SAMPLED_GROUPS].z
             for law, direction, rate in ((dynamics.claims, -1, claim_rate), (dynamics.gains, 1, gain_rate)):
-                if law is not None and rate > 0:
-                    some = times[1::4] if "t" in law.variables else times[:1]
-                    streams += [((law, direction, z * ("z" in law.variables), t), rate / len(some)) for t in some]
-        rates: dict[tuple[int, int, float, float], tuple[Law, float]] = {}
-        for (law, *rest), rate in streams:
-            key = (id(law), *rest)
-            rates[key] = law, rates.get(key, (law, 0.0))[1] + rate
-        return cls([Stream(law.at(z, t), direction, rate) for (_, direction, z, t), (law, rate) in rates.items()])
+                if law is None or rate <= 0:
+                    continue
+                z = groups[rank % _SAMPLED_GROUPS].z if "z" in law.variables else 0.0
+                for t in (some := times[1::4] if "t" in law.variables else times[:1]):
+                    key = id(law), direction, z, float(t)
+                    known = streams.get(key) or Stream(law.at(z, t), direction, 0.0)
+                    streams[key] = Stream(known.law, direction, known.rate + rate / len(some))
+        return cls(list(streams.values()))
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:

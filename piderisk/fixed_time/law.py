@@ -1,7 +1,6 @@
 """The law of the reserve at a fixed time, as users see it."""
 
 import math
-import warnings
 from functools import cached_property
 from typing import Any
 
@@ -10,21 +9,18 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Array
-from ..errors import AccuracyWarning, ModelError, shown
+from ..errors import ModelError, shown
 from ..models import RiskModel
 from ..models.arrivals import Start
 from .approximations import Approximation, approximations_of
-from .moments import is_affine, recursive_moment
+from .long_run import can_stray, require_stationary_law
+from .moments import Moments
 from .problem import Problem
 from .profile import Profile
 from .quantiles import PROBABILITY, least_reaching
-from .refine import MAX_LEVEL, solve_law
-from .solution import TOLERANCE, Solution
-from .stationary import can_stray, require_stationary_law
-from .tails import heavy_sides
+from .refine import solve_law
+from .solution import TOLERANCE, Solution, warn
 
-_MOMENT_RTOL = 1e-8
-_SOLVED_RTOL = 1e-5  # of a moment or a tail's mean that is taken from the solved law
 _MAX_MOMENT = 40
 _VISIBLE_ATOM = 1e-12
 
@@ -52,13 +48,13 @@ class ReserveLaw:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._moments: dict[tuple[int, float], float] = {}
+        self._moments = Moments(problem)
 
     @cached_property
     def _solution(self) -> Solution:
         solution = solve_law(self._problem)
         if solution.error > TOLERANCE:
-            _warn(f"the distribution function is accurate only to {solution.error:.1e}, as {solution.cause}.")
+            warn(f"the distribution function is accurate only to {solution.error:.1e}, as {solution.cause}.")
         return solution
 
     @property
@@ -105,7 +101,7 @@ class ReserveLaw:
         The mean loss in those outcomes is u minus this. It is -inf if the lower tail has no mean.
         """
         levels, solution = self._levels(p, checks.SHARE), self._solution
-        if self._problem.t and -1 in heavy_sides(self._problem, 1, self._is_affine):
+        if -1 in self._moments.diverges(1):
             return np.full(levels.shape, -math.inf)[()]
         result = np.empty(levels.shape)
         for index, level in np.ndenumerate(levels):
@@ -116,26 +112,26 @@ class ReserveLaw:
             deficit, doubt = solution.profile.power_below(1, quantile, quantile)
             result[index] = solution.profile.origin + quantile + deficit / level
             if doubt > max(1e-3 * abs(deficit), TOLERANCE * self._problem.scale * level):
-                _warn(f"the expected shortfall is uncertain by {doubt / level:.1e}, as much of it lies far out.")
+                warn(f"the expected shortfall is uncertain by {doubt / level:.1e}, as much of it lies far out.")
         return result[()]
 
     def _levels(self, p: ArrayLike, allowed: checks.Range) -> Array:
         levels = checks.number_array(p, "p", allowed)
         tails = np.minimum(levels, 1 - levels)
         if (tails := tails[tails > 0]).size and tails.min() < 2 * self.error:
-            _warn(f"a tail of {tails.min():.1e} is within the error {self.error:.1e} of the distribution function.")
+            warn(f"a tail of {tails.min():.1e} is within the error {self.error:.1e} of the distribution function.")
         return levels
 
     def _is_unbounded(self, side: int) -> bool:
         problem = self._problem
-        return problem.t > 0 and can_stray(problem, side, by_drift=problem.t == math.inf)
+        return self._moments.sure is None and can_stray(problem, side, by_drift=problem.t == math.inf)
 
     def moment(self, n: int) -> float:
         """E U_t^n, about 0. Where it diverges it is inf or -inf, or a ModelError if its sign is not defined.
 
         With affine coefficients it comes from the moment recursion, to 1e-8; otherwise from the solved law.
         """
-        return self._moment(checks.whole_number(n, "n", 0, _MAX_MOMENT), 0.0)
+        return self._moments(checks.whole_number(n, "n", 0, _MAX_MOMENT), 0.0)
 
     def mean(self) -> float:
         """E U_t."""
@@ -143,62 +139,13 @@ class ReserveLaw:
 
     def var(self) -> float:
         """E (U_t - E U_t)², which may be inf."""
-        if self._problem.t and self._is_affine and heavy_sides(self._problem, 2, True):
+        if self._moments.is_affine and self._moments.diverges(2):
             return math.inf
-        return max(self._moment(2, self.mean()), 0.0)
+        return max(self._moments(2, self.mean()), 0.0)
 
     def std(self) -> float:
         """The square root of `var`."""
         return math.sqrt(self.var())
-
-    @cached_property
-    def _is_affine(self) -> bool:
-        return is_affine(self._problem)
-
-    def _moment(self, n: int, about: float) -> float:
-        problem = self._problem
-        if (n, about) in self._moments:
-            return self._moments[n, about]
-        with np.errstate(all="ignore"):
-            if not n or not problem.t:
-                value = float(np.float64(problem.u - about) ** n)
-            elif sides := heavy_sides(problem, n, self._is_affine):
-                if self._is_affine and (n % 2 == 0 or len(sides) == 1):
-                    return float(min(sides) ** n * math.inf)
-                raise _no_moment(n)
-            # A reserve that is confined for good may have no pull to balance the recursion.
-            elif self._is_affine and (problem.t < math.inf or can_stray(problem, 1) or can_stray(problem, -1)):
-                value = self._by_recursion(n, about)
-            else:
-                value = self._by_solving(n, about)
-        if not math.isfinite(value):
-            raise ModelError(f"n: the moment of order {n} is too large for a float. Use a larger unit of money.")
-        return self._moments.setdefault((n, about), value)
-
-    def _by_recursion(self, n: int, about: float) -> float:
-        problem = self._problem
-        value, change = recursive_moment(problem, n, about), 0.0
-        while problem.finer is not problem and problem.level < MAX_LEVEL:
-            problem, before = problem.finer, value
-            value = recursive_moment(problem, n, about)
-            if (change := abs(value - before)) <= _MOMENT_RTOL * max(abs(value), (1e-2 * problem.scale) ** n):
-                return value
-        if change:
-            _warn(f"the moment is accurate only to {change:.1e}, as the environment's grid is too coarse.")
-        return value
-
-    def _by_solving(self, n: int, about: float) -> float:
-        solution = solve_law(self._problem, n)
-        (value, doubt), (other, _) = (
-            each.power_below(n, about - each.origin) for each in (solution.profile, solution.coarser)
-        )
-        centre = about - solution.profile.origin
-        size = abs(value) + 2 * (n % 2) * abs(solution.profile.power_below(n, centre, centre)[0])
-        if not (doubt := doubt + abs(value - other)) <= 0.01 * size + 1e-12 * self._problem.scale**n:
-            raise _no_moment(n)
-        if doubt > _SOLVED_RTOL * size + 1e-12 * self._problem.scale**n:
-            _warn(f"the moment is accurate only to {doubt:.1e}, as it is taken from the solved law.")
-        return value
 
     def approximations(self) -> dict[str, Approximation]:
         """Spielmann's laws for a reserve that is invested in proportion, if their conditions hold.
@@ -218,13 +165,3 @@ class ReserveLaw:
         state = f"error {self.error:.1e}" if "_solution" in self.__dict__ else "not solved yet"
         when = "in the long run" if problem.t == math.inf else f"at t = {problem.t:g}"
         return f"<Law of the reserve {when} from u = {problem.u:g}, {state}>"
-
-
-def _no_moment(n: int) -> ModelError:
-    return ModelError(
-        f"n: the law's tails are too heavy for a moment of order {n}. Ask for a lower one, or for quantiles with ppf."
-    )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(f"distribution: {message}", AccuracyWarning, stacklevel=3)

@@ -51,6 +51,16 @@ class Path:
 
 def trace(drift: Drift, u: float, dates: Array, thresholds: Array, scale: float) -> Path:
     """Solve x' = drift(x, t) from u. The path rests at a threshold for as long as neither side carries it away."""
+    try:
+        return _trace(drift, u, dates, thresholds, scale, "DOP853", _MAX_CALLS // 10 + 200 * len(dates))
+    except UnsupportedModel as failure:  # perhaps only stiff: a strong pull over a long time
+        try:
+            return _trace(drift, u, dates, thresholds, scale, "LSODA", _MAX_CALLS + 200 * len(dates))
+        except ValueError:
+            raise failure from None
+
+
+def _trace(drift: Drift, u: float, dates: Array, thresholds: Array, scale: float, method: str, most_calls: int) -> Path:
     from scipy.integrate import solve_ivp
 
     bounds = np.concatenate([[-_TOO_FAR], thresholds, [_TOO_FAR]])
@@ -61,7 +71,7 @@ def trace(drift: Drift, u: float, dates: Array, thresholds: Array, scale: float)
 
     def slope(t: float, moved: Array, zone: int, first: float, last: float) -> Array:
         nonlocal calls
-        if (calls := calls + 1) > _MAX_CALLS:
+        if (calls := calls + 1) > most_calls:
             raise _cannot_follow(t)
         place = min(max(u + moved[0], bounds[zone] + margins[zone]), bounds[zone + 1] - margins[zone + 1])
         return np.atleast_1d(drift(place, min(max(t, first), last)))
@@ -82,9 +92,7 @@ def trace(drift: Drift, u: float, dates: Array, thresholds: Array, scale: float)
                 zone = nearest if upwards else nearest - 1
             events = [_reaching(bounds[zone] - u, -1), _reaching(bounds[zone + 1] - u, 1)]
             options = {"rtol": 1e-13, "atol": 1e-14 * scale, "max_step": (dates[-1] - dates[0]) / 8}
-            run = solve_ivp(
-                slope, (now, end), [x - u], "DOP853", None, True, events, args=(zone, first, last), **options
-            )
+            run = solve_ivp(slope, (now, end), [x - u], method, None, True, events, args=(zone, first, last), **options)
             x = float(bounds[zone + len(run.t_events[1])] if run.status == 1 else u + run.y[0, -1])
             if run.status < 0 or abs(x) >= _TOO_FAR:
                 raise _cannot_follow(run.t[-1])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -34,6 +35,9 @@ class Problem:
     t: float
     start: Start = None
     level: int = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.model, self.u, self.t, self.start, self.level)  # without the compiled coefficients
 
     @cached_property
     def states(self) -> States:
@@ -76,10 +80,12 @@ class Problem:
         if len(generator) == 1 or not generator.any():
             return self.weights
         if self.t == math.inf:
-            # A resolvent close to 0, since the limit may depend on the start.
-            solver = linalg.lu_factor(np.eye(len(generator)) - 1e11 * generator.T / np.abs(generator).max())
-            shares = linalg.lu_solve(solver, linalg.lu_solve(solver, linalg.lu_solve(solver, self.weights)))
-            return shares / shares.sum()
+            # The limit may depend on the start, so a step of the chain is squared until it has been reached.
+            step = np.linalg.inv(np.eye(len(generator)) - generator / np.abs(generator).max())
+            for _ in range(64):
+                step = step @ step
+                step /= step.sum(1, keepdims=True)
+            return self.weights @ step
         half_step = linalg.expm(generator * (self.t / _OCCUPATION_TIMES / 2))
         now, total = self.weights @ half_step, np.zeros(len(generator))
         for _ in range(_OCCUPATION_TIMES):

@@ -10,8 +10,8 @@ from numpy.polynomial import legendre
 from ..arrays import Array, sums_from_right
 from ..grids.mesh import Mesh
 from ..grids.panel import reference_panel
+from .equation import Equation
 from .layout import FAR_RATIO, room_in
-from .system import Equation
 
 _UNRESOLVABLE = 30.0  # times the narrowest panel: where a density is infinite, places this close count as one
 
@@ -117,7 +117,7 @@ class Profile:
         )
 
     def power_below(self, n: int, about: float, limit: float = math.inf) -> tuple[float, float]:
-        """E[(x - about)^n; x <= limit], and the doubt that its tails leave; infinite if they do not fall fast enough."""
+        """E[(x - about)^n; x <= limit], and the doubt that its tails leave: infinite if they fall too slowly."""
         low, rest, doubt = self._tail(n, about, -1)
         high, more, other = self._tail(n, about, 1) if limit == math.inf else (limit, 0.0, 0.0)
         return self._power_between(n, about, min(low, high), high) + rest + more, doubt + other
@@ -126,18 +126,20 @@ class Profile:
         """Where to stop integrating, the rest as a geometric series, and the doubt about that."""
         end = self.mesh.edges[0 if side < 0 else -1]
         # The outermost panels feel the grid's end, so the series starts from rings further in.
-        radii = about + (end - about) / FAR_RATIO ** np.arange(1.5, 5)
-        bounds = [sorted(radii[k : k + 2]) for k in range(3)]
+        points, values = self.steps
+        centre = points[(values >= 0.5).argmax()]
+        radii = centre + (end - centre) / FAR_RATIO ** np.arange(1.5, 5)
+        bounds = [np.sort(radii[k : k + 2]) for k in range(3)]
         shares = [self._power_between(0, about, *ring) for ring in bounds]
         is_heavy = self.mesh.order > 1 and min(shares) > 0 and shares[2] < 1e-3 and shares[0] > 1e-5 * shares[1]
         if not is_heavy:
             return (
                 end + side * (abs(end) + np.abs(self.places).max(initial=0)),
                 0.0,
-                abs(self.outside[side > 0] * (end - about) ** n),
+                abs(self.outside[max(side, 0)] * (end - about) ** n),
             )
         outer, middle, inner = (self._power_between(n, about, *ring) for ring in bounds)
-        if abs(outer) < 1e-9 * abs(self._power_between(n, about, *sorted([about, radii[3]]))):
+        if abs(outer) < 1e-9 * abs(self._power_between(n, about, *np.sort([centre, radii[3]]))):
             return radii[0], 0.0, abs(outer)
         if not max(outer / middle, middle / inner) < 0.99:
             return end, 0.0, math.inf

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..arrays import Array
-from .system import Equation, System
+from .equation import Equation
+from .system import System
 
 Solver: TypeAlias = Callable[[Array], Array]
 
@@ -66,7 +67,7 @@ def _blocks(system: System, h: complex) -> dict[tuple[int, int], Any]:
         claimed = claims.assembled(dense) if claims else 0 * identity
         for i in group.members:
             blocks[i, i] = own - (h * generator[i, i]) * identity - (h * states.claims[i, i]) * claimed
-            for j in np.flatnonzero((states.moves[i] != 0) | (states.claims[i] != 0)):
+            for j in np.flatnonzero((states.moves[i] != 0) | (states.claims[i] != 0)).tolist():
                 if j != i:
                     block = blocks[j, i] = -(h * generator[i, j]) * identity - (h * states.claims[i, j]) * claimed
                     if equation.path_of[i] not in (-1, equation.path_of[j]):
@@ -114,6 +115,9 @@ def _factorised(matrix: Any) -> Solver:
         return splu(sparse.csc_array(matrix), permc_spec="NATURAL", diag_pivot_thresh=0.1).solve
     # Products of numbers this small are denormal, which slows the processor a hundredfold.
     matrix[np.abs(matrix) < 1e-100] = 0
-    factors, pivots = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
-    (substitute,) = linalg.get_lapack_funcs(("getrs",), (factors,))
+    factorise, substitute = linalg.get_lapack_funcs(("getrf", "getrs"), (matrix,))
+    size = np.abs(matrix.diagonal()).min()
+    factors, pivots, zero_at = factorise(matrix, overwrite_a=True)
+    if zero_at > 0:  # in a step to the stationary law the last pivot is rounding, which may come out as 0
+        factors[zero_at - 1, zero_at - 1] = 1e-16 * size
     return lambda b: substitute(factors, pivots, b)[0]

@@ -1,7 +1,9 @@
 """A solved law with its error estimate."""
 
+import warnings
 from dataclasses import dataclass
 
+from ..errors import AccuracyWarning
 from .profile import Profile
 
 TOLERANCE = 1e-6  # in the distribution function
@@ -18,3 +20,7 @@ class Solution:
     coarser: Profile
     error: float
     cause: str
+
+
+def warn(message: str) -> None:
+    warnings.warn(f"distribution: {message}", AccuracyWarning, stacklevel=3)

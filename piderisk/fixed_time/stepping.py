@@ -8,15 +8,17 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..arrays import Array
+from .equation import Equation
 from .resolvent import Solver, elimination_cost, exact_solver, rough_solver
-from .system import Equation, System
+from .system import System
 
 STAGES = 5  # order 9
 _RESIDUAL = 2e-11  # of a step's equations, in probability
 _KRYLOV_VECTORS = 50
 _MAX_HALVINGS = 6
+_FEW_STATES = 4  # regimes may differ widely, which slows iteration but not elimination
 # The arithmetic of one elimination above which iterating is quicker: if it serves all steps, and if it serves one.
-_WORTH_KEEPING, _WORTH_ONE_STEP = 1.2e10, 1.5e9
+_WORTH_KEEPING, _WORTH_ONE_STEP = 1e9, 4e8
 
 
 class StepFailed(ArithmeticError):
@@ -38,13 +40,13 @@ def _rule() -> tuple[Array, Array, Array]:
 def march(equation: Equation, times: Array, steady: bool) -> Iterator[Array]:
     """The solution at each time after the first. If A is `steady`, the steps are equal and share its factors."""
     y, (work, _) = equation.initial(), elimination_cost(equation)
-    alone = equation.problem.states.size == 1
+    count = equation.problem.states.size
     if not steady:
         for now, then in pairwise(times):
-            yield (y := _step(equation, y, now, then - now, alone or work < _WORTH_ONE_STEP))
+            yield (y := _step(equation, y, now, then - now, count == 1 or work < _WORTH_ONE_STEP))
         return
     system, h, (_, matrix, triangle) = System(equation, times[-1] / 2), times[1] - times[0], _rule()
-    if alone or work < _WORTH_KEEPING:
+    if count == 1 or work < _WORTH_KEEPING * (30 if count <= _FEW_STATES else 1):
         # The last stage in partial fractions; conjugate poles come in pairs.
         poles, vectors = np.linalg.eig(matrix)
         residues = vectors[-1] * np.linalg.solve(vectors, np.ones(STAGES))
@@ -54,7 +56,7 @@ def march(equation: Equation, times: Array, steady: bool) -> Iterator[Array]:
             if pole.imag >= 0
         ]
         for _ in times[1:]:
-            yield (y := sum((residue * solve(y)).real for residue, solve in fractions))
+            yield (y := np.sum([(residue * solve(y)).real for residue, solve in fractions], 0))
         return
     solvers = [rough_solver(system, h * share) for share in triangle.diagonal()]
     for now in times[:-1]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Array, split_evenly
 from ..grids.mesh import Mesh
-from .moments import is_affine
 from .paths import trace
 from .problem import Problem
+from .recursion import is_affine
 
 _TIME_CELLS = 4096  # growth is taken as linear within each, which costs about 1e-8
 

@@ -1,7 +1,7 @@
-"""The forward equation dy/dt = A(t) y. Row i of y holds the masses, then the atoms, in state i of the environment."""
+"""The forward equation dy/dt = A(t) y, assembled from its terms."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,12 +12,10 @@ from ..arrays import Array
 from ..grids.mesh import Mesh
 from ..laws import Law
 from . import fluxes
-from .atoms import Atoms
+from .equation import Equation
 from .landing import point_masses, return_jumps, whole_tail
-from .layout import Frame, Layout
-from .problem import Group, Problem, is_noisy
-
-_MAX_DENSE_ATOMS = 400
+from .layout import Frame
+from .problem import Group, is_noisy
 
 
 @dataclass(frozen=True)
@@ -35,50 +33,6 @@ class Term:
             matrix = self.matrix.toarray() if sparse.issparse(self.matrix) else self.matrix
             return matrix if self.rates is None else matrix * self.rates
         return sparse.csr_array(self.matrix) if self.rates is None else sparse.csr_array(self.matrix) * self.rates
-
-
-@dataclass(eq=False)
-class Equation:
-    """A problem on given panels."""
-
-    problem: Problem
-    layout: Layout
-    order: int
-    atoms: Atoms | None
-    damping: Any = None  # a matrix that is added in every state
-    _kept: dict[Any, Any] = field(default_factory=dict)
-
-    @property
-    def masses(self) -> int:
-        return self.layout.cells * self.order + 2
-
-    @property
-    def size(self) -> int:
-        """The number of unknowns in each state."""
-        return self.masses + (len(self.atoms.offsets) if self.atoms else 0)
-
-    @property
-    def is_dense(self) -> bool:
-        return self.size - self.masses <= _MAX_DENSE_ATOMS
-
-    @cached_property
-    def path_of(self) -> Array:
-        return self.atoms.path_of if self.atoms else np.full(self.problem.states.size, -1)
-
-    def initial(self) -> Array:
-        frame, y = self.layout.at(0), np.zeros((self.problem.states.size, self.size))
-        # Anchors that start together are a gap apart, so the mass is put on the last of them.
-        place = self.problem.u - frame.origin
-        place = frame.paths[np.abs(frame.paths - place) < 30 * self.layout.anchors.gap].max(initial=place)
-        y[self.path_of < 0, : self.masses] = point_masses(Mesh(frame.edges, self.order), np.array([place])).toarray().T
-        if self.atoms:
-            y[self.path_of >= 0, self.masses + self.atoms.home] = 1
-        return y * self.problem.weights[:, None]
-
-    def kept(self, key: Any, make: Callable[[], Any]) -> Any:
-        if key not in self._kept:
-            self._kept[key] = make()
-        return self._kept[key]
 
 
 class System:
@@ -106,9 +60,10 @@ class System:
     def claims(self) -> list[Term | None]:
         """For each group, the effect of claims that come at rate 1 × speed."""
         return [
-            law and Term(self._jumps(group, law, -1), self._rates(group, lambda x: self.problem.speed(x, self.t)))
+            Term(self._jumps(group, law, -1), self._rates(group, partial(self.problem.speed, t=self.t)))
+            if (law := self.problem.claims_in(group))
+            else None
             for group in self.problem.groups
-            for law in [self.problem.claims_in(group)]
         ]
 
     def __call__(self, y: Array) -> Array:
@@ -123,7 +78,7 @@ class System:
         for path in np.unique(path_of):
             source = path_of == path
             flow = generator[source].T @ y[source] + states.claims[source].T @ claimed[source]
-            for state in np.flatnonzero(~source) if path >= 0 else ():
+            for state in np.flatnonzero(~source).tolist() if path >= 0 else ():
                 flow[state, :masses] += self.released(path, state) @ flow[state, masses:]
                 flow[state, masses:] = 0
             change += flow
@@ -151,8 +106,8 @@ class System:
         terms = [
             Term(self._widened(fluxes.transport(mesh, self.velocity(group), dynamics.half_variance(self.x, z, t))))
         ]
-        if self.equation.damping is not None:
-            terms.append(Term(self.equation.damping))
+        if self.equation.extra is not None:
+            terms.append(Term(self.equation.extra))
         if stable := dynamics.stable:
             terms.append(Term(self._shared(stable, True, lambda: self._widened(fluxes.stable_motion(mesh, stable)))))
         if dynamics.gains is not None:

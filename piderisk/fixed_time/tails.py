@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from .long_run import can_stray, far_level
 from .problem import Problem
-from .stationary import can_stray, far_level
 
 
 def heavy_sides(problem: Problem, n: int, affine: bool) -> set[int]:

@@ -63,7 +63,7 @@ def _log_return_moments(returns: Any) -> tuple[float, float]:
     if isinstance(returns, Law):
         if isinstance(_fixed(returns, "returns"), Lognormal):
             return returns.mu, returns.sigma**2  # type: ignore[attr-defined]
-        positive = returns.sf(0) >= 1 - 1e-15
+        positive = float(returns.sf(0)) >= 1 - 1e-15
         values, weights = returns.quadrature
     elif _is_scipy(returns):
         try:
