@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import piderisk as pr
@@ -38,7 +39,7 @@ def _insurer(claims: Any = _UNIT, premium: Any = 1.4, **parts: Any) -> pr.RiskMo
 
 def _with_closed_forms() -> list[_Case]:
     return [
-        _Case("phase-type claims with noise, psi near 1e-11", _insurer(_ERLANG, sigma=0.7), 80),
+        _Case("phase-type claims with noise, psi near 1e-12", _insurer(_ERLANG, sigma=0.7), 80),
         _Case("interest, psi near 1e-20", _insurer(interest=0.1), 60),
         _Case("a diffusion with investment", _insurer(None, 0.5, sigma=1, investment=_STOCKS), 1),
         _Case("stable motion", _insurer(None, stable=_STABLE), 2),
@@ -63,7 +64,7 @@ def _combinations() -> list[_Case]:
         ),
         _Case("regimes with their own terms", own_terms, 3),
         _Case("regimes with investment", _insurer(arrivals=_MARKOV, investment=_STOCKS), 3, start=1),
-        _Case("renewal, observed losses, threshold", _insurer(observed, threshold, arrivals=_RENEWAL), 2),
+        _Case("renewal, observed losses, threshold", _insurer(observed, threshold, arrivals=pr.Renewal(_ERLANG)), 2),
         _Case("Bjork-Grandell with interest", _insurer(arrivals=_SPELLS, interest=0.05), 4, start="stationary"),
         _Case("Cox, lognormal intensity", _insurer(premium=2, arrivals=pr.Cox("-z", 0.7, "exp(z)")), 5),
         _Case("Cox, reflected", _insurer(premium=1.8, arrivals=pr.Cox(0, 0.5, "z", domain=(0, 2))), 4),
@@ -73,8 +74,8 @@ def _combinations() -> list[_Case]:
             "Cox, stochastic volatility", _insurer(arrivals=_COX, investment=pr.Investment(0.2, "0.2 + 0.1*tanh(z)")), 3
         ),
         _Case("horizon: investment", _insurer(investment=_STOCKS, sigma=0.5), 3, 5),
-        _Case("horizon: renewal with noise", _insurer(arrivals=_RENEWAL, sigma=0.6), 4, 3),
-        _Case("horizon: Cox with interest", _insurer(arrivals=_COX, interest=0.05), 3, 4, start=1.0),
+        _Case("horizon: renewal with noise", _insurer(arrivals=pr.Renewal(_ERLANG), sigma=0.6), 4, 3),
+        _Case("horizon: regimes with interest", _insurer(arrivals=_MARKOV, interest=0.05), 3, 4, start=1),
         _Case(
             "horizon: inflation, a yield curve", _insurer(pr.Exponential("exp(0.2*t)"), interest="0.05 + 0.02*t"), 2, 3
         ),
@@ -85,7 +86,7 @@ def _combinations() -> list[_Case]:
         _Case("stable motion with interest", _insurer(stable=_STABLE, interest=0.1), 3),
         _Case("gains with a threshold", _insurer(premium="where(x < 3, 1.2, 0.8)", gains=_GAINS), 2),
         _Case("gains with regimes", _insurer(premium=0.9, arrivals=_MARKOV, gains=_GAINS), 4),
-        _Case("crashes with leverage and regimes", _insurer(arrivals=_MARKOV, investment=_CRASHING), 5),
+        _Case("crashes with regimes", _insurer(arrivals=_MARKOV, investment=replace(_CRASHING, fraction=1)), 5),
     ]
 
 
@@ -114,9 +115,6 @@ def checks() -> Iterator[Check]:
         yield Check(f"simulated: {case.name}", formula.source, _gap(_simulated(case), formula(case.u)), _ALLOWED)
     yield from _recursion()
     for case in _combinations():
-        try:
-            solved = pr.solve(case.model, horizon=case.horizon)(case.u, start=case.start)
-        except pr.UnsupportedModel:
-            continue  # the solver gives no number, and points to the simulator
+        solved = pr.solve(case.model, horizon=case.horizon)(case.u, start=case.start)
         estimate = _simulated(case)
         yield Check(f"solved: {case.name}", f"simulation ({estimate.method})", _gap(estimate, solved), _ALLOWED)
