@@ -10,11 +10,11 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..errors import AccuracyWarning, ModelError
-from . import bootstrap, calibrate, example, reinsure, sensitivity, simulate, solve, sweep
+from . import bootstrap, calibrate, compare, example, reinsure, sensitivity, simulate, solve, sweep
 from .results import BAD_INPUT, DOUBTFUL, INTERRUPTED, say
 
 # A command is a module with a docstring, `add_arguments(parser)` and `run(options) -> exit status`.
-COMMANDS = (solve, simulate, calibrate, reinsure, sensitivity, sweep, bootstrap, example)
+COMMANDS = (solve, compare, simulate, calibrate, reinsure, sensitivity, sweep, bootstrap, example)
 
 _CLOSED_PIPE = 141  # as after SIGPIPE
 # The library's messages name keyword arguments, which are options here.

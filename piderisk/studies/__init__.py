@@ -1,6 +1,7 @@
-"""Questions that take many solves: sweeps, calibration, the best reinsurance and sampling error."""
+"""Questions that take many solves: sweeps, calibration, the best reinsurance, sampling error and comparisons."""
 
 from .calibration import calibrate
+from .comparison import Comparison, compare
 from .derivative import sensitivity
 from .failures import IncompleteWarning
 from .optimum import Optimum, optimal_reinsurance
@@ -9,11 +10,13 @@ from .sweeps import Sweep, sweep
 
 __all__ = [
     "Bootstrap",
+    "Comparison",
     "IncompleteWarning",
     "Optimum",
     "Sweep",
     "bootstrap",
     "calibrate",
+    "compare",
     "optimal_reinsurance",
     "sensitivity",
     "sweep",

@@ -1,0 +1,136 @@
+"""What the first page of a comparison's report says."""
+
+import math
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+
+from ..theory import Bound
+from .glossary import as_sentence, label
+from .page import number, percent
+
+if TYPE_CHECKING:
+    from ..studies.comparison import Comparison
+
+_USUAL_LEVEL = 0.005  # Solvency II's
+_LOOSE = 1  # an interval wider than this many times ψ confirms little
+
+
+class Verdict(NamedTuple):
+    check: str
+    status: Literal["passed", "failed", "doubtful", "measured", "absent"]
+    text: str
+
+
+def headlines(comparison: "Comparison") -> list[str]:
+    curve, horizon = comparison.curve, comparison.horizon
+    when = "at any future time" if horizon == math.inf else f"by time {number(horizon)}"
+    if curve is None:
+        return ["The solver cannot take this model, so this report has no solved curve.", comparison.absent["curve"]]
+    if curve.certain_ruin:
+        reason = repr(curve).removeprefix("<RuinCurve: ruin is certain, ").removesuffix(">")
+        return [f"Ruin is certain, whatever the initial reserve, {reason}."]
+    lines = []
+    if (solved := comparison.capital.get("psi")) is not None:
+        i = int(np.abs(np.log(comparison.levels / _USUAL_LEVEL)).argmin())
+        goal = f"the probability of ruin {when} to {percent(comparison.levels[i])}"
+        if solved[i] == 0:
+            lines.append(f"No initial reserve is needed to hold {goal}.")
+        elif solved[i] == math.inf:
+            lines.append(f"No initial reserve is large enough to hold {goal}.")
+        else:
+            lines.append(f"An initial reserve of {number(solved[i], 5)} holds {goal}.")
+            for name in ("lundberg", "finite_time_lundberg", "diffusion"):
+                if name in comparison.capital and (amount := comparison.capital[name][i]) < math.inf:
+                    which = (
+                        "diffusion approximation" if name == "diffusion" else label(name).replace("Finite", "finite")
+                    )
+                    gap = f"{percent(abs(amount / solved[i] - 1), 2)} {'more' if amount > solved[i] else 'less'}"
+                    gap = (
+                        "the same"
+                        if math.isclose(amount, solved[i], rel_tol=1e-5)
+                        else f"{number(amount, 5)}, which is {gap}"
+                    )
+                    lines.append(f"The {which} would ask for {gap}.")
+    psi = comparison._lines["psi"][0]
+    return [*lines, f"With no initial reserve, the probability of ruin {when} is {percent(psi)}."]
+
+
+def verdicts(comparison: "Comparison") -> list[Verdict]:
+    if comparison.curve is None:
+        return []
+    return [check(comparison) for check in (_accuracy, _exact, _bounds, _simulation, _convergence, _residual)]
+
+
+def _accuracy(comparison: "Comparison") -> Verdict:
+    assert comparison.curve is not None
+    remarks = comparison._record.remarks
+    if missed := remarks.get("curve", []) + remarks.get("capital", []):
+        return Verdict("Error estimate", "doubtful", " ".join(missed))
+    floor = comparison.curve._tolerance.atol
+    allowed = f"{number(comparison.curve.rtol, 2)} times the probability" + f", plus {number(floor, 2)}" * (floor > 0)
+    return Verdict(
+        "Error estimate", "passed", f"At every tabulated reserve, the error is within the tolerance of {allowed}."
+    )
+
+
+def _exact(comparison: "Comparison") -> Verdict:
+    if "exact" not in comparison.formulas:
+        return Verdict("Closed form", "absent", comparison.absent["exact"])
+    if found := [finding for finding in comparison.disagreements if finding.name == "exact"]:
+        return Verdict("Closed form", "failed", f"The closed form differs: {found[0]}.")
+    gap = np.abs(comparison._everywhere["exact"] - comparison._everywhere["psi"]).max()
+    text = f"The curve matches the exact formula within its error. The largest difference is {number(gap, 2)}."
+    return Verdict("Closed form", "passed", text)
+
+
+def _bounds(comparison: "Comparison") -> Verdict:
+    count = sum(isinstance(formula, Bound) for formula in comparison.formulas.values())
+    if comparison.violations:
+        return Verdict("Bounds", "failed", " ".join(f"Violated: {finding}." for finding in comparison.violations))
+    if not count:
+        return Verdict("Bounds", "absent", "No bound applies to this model.")
+    which = "the one bound that applies" if count == 1 else f"all {count} bounds that apply"
+    return Verdict(
+        "Bounds", "passed", f"The curve respects {which}, at each of {len(comparison._everywhere['u']):,} reserves."
+    )
+
+
+def _simulation(comparison: "Comparison") -> Verdict:
+    count, columns = len(comparison._simulation.estimates), comparison.columns
+    if not count:
+        return Verdict("Simulation", "absent", as_sentence(comparison.absent["simulation"]))
+    if found := [finding for finding in comparison.disagreements if finding.name == "simulation"]:
+        return Verdict("Simulation", "failed", f"The curve leaves {found[0].count} of the intervals: {found[0]}.")
+    which = "the one simulated interval" if count == 1 else f"all {count} simulated intervals"
+    wide = len(
+        np.unique(comparison.u[(columns["high"] - columns["low"] > _LOOSE * columns["psi"]) & (columns["psi"] > 0)])
+    )
+    caveat = f" {wide} of them {'is' if wide == 1 else 'are'} wider than the probability, which confirms little." * (
+        wide > 0
+    )
+    return Verdict("Simulation", "passed", f"The curve lies within {which}.{caveat}")
+
+
+def _convergence(comparison: "Comparison") -> Verdict:
+    if not (steps := comparison.convergence):
+        return Verdict("Grid refinement", "absent", as_sentence(comparison.absent["convergence"]))
+    first, last = steps[0], steps[-1]
+    if len(steps) == 1:
+        text = f"A coarse grid of {last.panels:,} panels differs from the curve by a relative {number(last.gap, 2)}."
+    else:
+        text = (
+            f"As a coarse grid is refined from {first.panels:,} to {last.panels:,} panels, its relative gap to the "
+            f"curve goes from {number(first.gap, 2)} to {number(last.gap, 2)}."
+        )
+    converges = last.settled or last.gap < first.gap / 2
+    return Verdict("Grid refinement", "passed" if converges else "measured" if len(steps) == 1 else "doubtful", text)
+
+
+def _residual(comparison: "Comparison") -> Verdict:
+    if np.isnan(comparison.residual).all():
+        return Verdict("Residual", "absent", as_sentence(comparison.absent.get("residual", "It is not a number.")))
+    largest = number(np.nanmax(np.abs(comparison.residual)), 2)
+    return Verdict(
+        "Residual", "measured", f"Put back into the ruin equation, the curve leaves at most {largest} per unit of time."
+    )
