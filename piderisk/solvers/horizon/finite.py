@@ -25,7 +25,7 @@ from .ripples import Ripples
 _RUNG_REACHES = (30, 3e4, 3e8, 3e16, 3e32)  # in units of the distance that the reserve can drift or spread
 _RIPPLED = 14.0  # in the same units, how far ψ can be large enough to ripple
 _RIPPLE_SHARE = 0.3  # of the absolute tolerance
-_MOST_RADIANS = 1500.0  # of a ripple, across the mesh or over the horizon
+_MOST_RADIANS = 2500.0  # of a ripple, across the mesh or over the horizon
 _MOST_GROWTH = 12.0  # t ∂ψ/∂t over ψ, where ψ is above the tolerance
 
 
@@ -122,6 +122,11 @@ class FiniteProblem:
     @property
     def resolves_ripples(self) -> bool:
         return self.finest_ripple == self.ripples.above(self._faintest_ripple)
+
+    @property
+    def order(self) -> int | None:
+        """Of the first solve, if not the usual one."""
+        return None
 
     @property
     def obstacle(self) -> str:

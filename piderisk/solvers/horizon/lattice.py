@@ -21,7 +21,7 @@ from ..solution import Estimate, Query, Tolerance
 
 _MOST_MULTIPLES = 20_000  # of the span, in the largest jump
 _MOST_JUMPS_PER_WRAP = 12.0
-_MOST_WORK = 6e9  # operations of a sparse product, a few seconds' worth
+_MOST_WORK = 2.5e10  # operations of a sparse product, some ten seconds' worth
 _DENSE_SPEED = 15  # how much faster a dense product is
 _MOST_VALUES = 2e7
 _FAR_SHARE = 1e-4  # of the absolute tolerance: ψ at three quarters of the grid

@@ -1,5 +1,7 @@
 """Meshes whose edges follow the fronts through a step, and the passage from one mesh to the next."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...arrays import Array
@@ -16,37 +18,64 @@ def distinct(points: Array, scale: float) -> Array:
     return np.diff(points, prepend=-np.inf) > SAME_PLACE * np.maximum(points, scale)
 
 
-def step_edges(background: Array, paths: Array, standing: Array, scale: float, grading: Array) -> Array:
-    """(time, edge), from the `paths` (time, front), which cross neither each other nor the `standing` edges.
+@dataclass(frozen=True)
+class Scaffold:
+    """Fixed edges: `background`, which gives way to fronts, and `standing`, which never does.
 
-    At the last time the edges include those of `background`. Each front takes along edges at the offsets `grading`.
+    A leading front takes along edges at the offsets `escort`.
     """
-    end, counts = background[-1], np.arange(len(background))
-    paths = np.clip(paths, 0, end)
-    low, high = (np.interp(extreme, background, counts) for extreme in (paths.min(0), paths.max(0)))
-    swept = ((counts[:, None] > low - _CLEARANCE) & (counts[:, None] < high + _CLEARANCE)).any(1)
-    if len(grading):
-        beside = (background[:, None] > paths.min(0) + grading.min()) & (
-            background[:, None] < paths.max(0) + grading.max()
-        )
-        swept |= beside.any(1)
-    fixed = np.concatenate([[0, end], standing[standing < end], background[~swept]])
-    anchors = np.hstack([np.broadcast_to(fixed, (len(paths), len(fixed))), paths])
-    middle = anchors.mean(0)
-    order = middle.argsort(kind="stable")
-    anchors = anchors[:, order[distinct(middle[order], scale)]]
-    anchors[:, 0], anchors[:, -1] = 0, end
 
-    # Between two anchors, edges keep their shares of the gap. A gap is cut as the background is when it is widest.
-    wanted = np.append(background, paths[-1, :, None] + grading)
-    places = _places(wanted[(wanted > 0) & (wanted < end)], anchors[-1], scale)
-    places = np.union1d(places, np.arange(anchors.shape[1]))
-    first = np.interp(places, np.arange(anchors.shape[1]), anchors[0])
-    crowded = np.diff(np.interp(first, background, counts)) > _STRETCH
-    inside = background[crowded[np.clip(first.searchsorted(background) - 1, 0, len(crowded) - 1)]]
-    places = np.union1d(places, _places(inside, anchors[0], scale))
-    places = places[np.diff(places, prepend=-1) > 1e-9]
-    return np.array([np.interp(places, np.arange(len(row)), row) for row in anchors])
+    background: Array
+    standing: Array
+    escort: Array
+    scale: float
+
+    @classmethod
+    def around(cls, edges: Array, standing: Array, escort: Array, leaders: Array) -> "Scaffold":
+        """For a mesh that ends on `edges`. What refinement has put beside the `leaders` there travels with them."""
+        scale = edges[1]
+        if len(escort) and len(leaders):
+            offsets = edges - leaders.max()
+            beside = (offsets > min(escort[0], 0)) & (offsets < max(escort[-1], 0))
+            beside[[0, -1]] = False
+            outside = (escort < -leaders.max()) | (escort == escort[0]) | (escort == escort[-1])
+            edges, escort = edges[~beside], np.union1d(offsets[beside], escort[outside])
+        return cls(edges, standing[standing < edges[-1]], escort, scale)
+
+    def edges(self, paths: Array, leaders: Array) -> Array:
+        """(time, edge), from the `paths` (time, front), which cross neither each other nor the standing edges."""
+        background, end, counts = self.background, self.background[-1], np.arange(len(self.background))
+        paths = np.clip(paths, 0, end)
+        low = np.append(paths.min(0), leaders.min(0) + self.escort.min(initial=0))
+        high = np.append(paths.max(0), leaders.max(0) + self.escort.max(initial=0))
+        low, high = np.interp(low, background, counts), np.interp(high, background, counts)
+        swept = ((counts[:, None] > low - _CLEARANCE) & (counts[:, None] < high + _CLEARANCE)).any(1)
+        fixed = np.concatenate([[0, end], self.standing, background[~swept]])
+        anchors = np.hstack([np.broadcast_to(fixed, (len(paths), len(fixed))), paths])
+        middle = anchors.mean(0)
+        order = middle.argsort(kind="stable")
+        anchors = anchors[:, order[distinct(middle[order], self.scale)]]
+        anchors[:, 0], anchors[:, -1] = 0, end
+
+        # Between two anchors, edges keep their shares of the gap. It is cut as the background is at the step's end,
+        # and further where it was much wider at the start.
+        numbers, wanted = np.arange(anchors.shape[1]), np.append(background, leaders[-1, :, None] + self.escort)
+        places = np.union1d(numbers, _places(wanted[(wanted > 0) & (wanted < end)], anchors[-1], self.scale))
+        first = np.interp(places, numbers, anchors[0])
+        crowded = np.diff(np.interp(first, background, counts)) > _STRETCH
+        inside = background[crowded[np.clip(first.searchsorted(background) - 1, 0, len(crowded) - 1)]]
+        places = np.union1d(places, _places(inside, anchors[0], self.scale))
+        places = places[np.diff(places, prepend=-1) > 1e-9]
+        return np.array([np.interp(places, numbers, row) for row in anchors])
+
+
+def apart(edges: Array) -> Array:
+    """The same edges, with every panel at least a few roundings wide."""
+    if (np.diff(edges) > 1e-13 * edges[1:]).all():
+        return edges
+    edges = np.maximum(edges, 1e-30 * edges[-1] * (np.arange(len(edges)) > 0))
+    growth = (1 + 1e-13) ** np.arange(len(edges))
+    return np.maximum.accumulate(edges / growth) * growth
 
 
 def _places(points: Array, anchors: Array, scale: float) -> Array:
@@ -54,8 +83,8 @@ def _places(points: Array, anchors: Array, scale: float) -> Array:
     anchors = np.maximum.accumulate(anchors)
     gap = np.clip(anchors.searchsorted(points) - 1, 0, len(anchors) - 2)
     below, above = points - anchors[gap], anchors[gap + 1] - points
-    apart = np.minimum(below, above) > 30 * SAME_PLACE * np.maximum(points, scale)
-    return gap[apart] + below[apart] / (below + above)[apart]
+    clear = np.minimum(below, above) > 30 * SAME_PLACE * np.maximum(points, scale)
+    return gap[clear] + below[clear] / (below + above)[clear]
 
 
 def projected(values: Array, old: Mesh, new: Mesh) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +25,13 @@ class Paths:
     birth: float
     deaths: Array
 
+    def only(self, kept: Array, deaths: Array) -> "Paths":
+        return Paths(lambda times: self.positions(times)[:, kept], self.birth, deaths)
+
+    def shifted(self, offsets: Array) -> "Paths":
+        """Copies of a single path."""
+        return Paths(lambda times: self.positions(times) + offsets, self.birth, self.deaths.repeat(len(offsets)))
+
 
 def characteristics(
     seasons: Seasons, state: int, seeds: Array, birth: float, death: float
@@ -38,13 +46,22 @@ def characteristics(
 
     calls, moving = 0, seeds if "x" in dynamics.variables else np.zeros(1)
 
+    # A characteristic would chatter along a threshold that the drift leaves on both sides. It passes straight through.
+    traps = seasons.thresholds(t := max(horizon * (1 - 1e-9) - birth, 0))
+    traps = traps[(dynamics.drift(traps * (1 - 1e-9), z, t) <= 0) & (dynamics.drift(traps * (1 + 1e-9), z, t) >= 0)]
+    basin = traps.searchsorted(moving, "right")
+    floors, ceilings = (
+        np.append(0, traps * (1 + 1e-9))[basin],
+        np.append(traps * (1 - 1e-9), 1e30 * equation.unit)[basin],
+    )
+
     def slope(left: float, x: Array, low: float, high: float) -> Array:
         nonlocal calls
         if (calls := calls + 1) > _MOST_CALLS:
             raise TimeoutError
         margin = 1e-12 * (high - low) + 4e-16 * horizon
         t = max(horizon - min(max(left, low + margin), high - margin), 0)
-        return -dynamics.drift(np.clip(x, 0, 1e30 * equation.unit), z, t)
+        return -dynamics.drift(np.clip(x, floors, ceilings), z, t)
 
     edges = horizon - seasons.edges[::-1]
     times, pieces, x = [birth], [], moving
@@ -86,15 +103,12 @@ def moving_corners(seasons: Seasons) -> Iterator[Paths]:
         if len({len(row) for row in found}) == 1:
             table = np.array(found)
             if depth == _DEEPEST or (panel.roughness(table.T) <= _MISFIT * table.max(0, initial=0)).all():
-                changes = np.ptp(table, axis=0) > 1e-13 * table[0]
-
-                def positions(
-                    times: Array, span: Array = np.array([low, high]), table: Array = table, changes: Array = changes
-                ) -> Array:  # noqa: B008
-                    places = np.clip((times - span[0]) / (span[1] - span[0]), 0, 1)
-                    return np.where(changes, panel.basis(places) @ table, table[0])
-
-                yield Paths(positions, low, np.full(table.shape[1], high))
+                yield Paths(partial(_fitted, low, high, table), low, np.full(table.shape[1], high))
                 continue
         if depth < _DEEPEST:
             spans += [(low, (low + high) / 2, depth + 1), ((low + high) / 2, high, depth + 1)]
+
+
+def _fitted(low: float, high: float, table: Array, times: Array) -> Array:
+    basis = reference_panel(len(table)).basis(np.clip((times - low) / (high - low), 0, 1))
+    return np.where(np.ptp(table, axis=0) > 1e-13 * table[0], basis @ table, table[0])

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...grids.mesh import Grid
-from ..boundary.problem import Problem
 from ..boundary.solution import BoundarySolution
 from ..level import Level
 from ..solution import Estimate, Query, Solution, Tolerance
+from .families import Families
 from .finite import FiniteProblem
 from .fronts import Fronts
 from .lattice import Lattice, LatticeCurves
@@ -71,7 +71,7 @@ class HorizonSolution:
     def _on_panels(self, t: float) -> BoundarySolution:
         """Stepping is the slower way, so it is kept for what the transform cannot do."""
         first, tolerance = self._first, self._tolerance
-        fronts = Fronts(first, Seasons(first.equation, t), tolerance.atol)
+        fronts = Fronts(Families(first, Seasons(first.equation, t), tolerance.atol))
         stepped = SteppedProblem(first, tolerance, t, fronts, self._grid is not None)
         if "t" in first.equation.model.variables or (stepped.follows_fronts and fronts.last_until(_SEEN_FROM * t)):
             return self._solution(stepped)
@@ -82,8 +82,8 @@ class HorizonSolution:
             return self._solution(TransformProblem(first, tolerance, t))
         return self._remembered("band", end, lambda: self._solution(TransformProblem(first, tolerance, end, True)))
 
-    def _solution(self, problem: Problem) -> BoundarySolution:
-        return BoundarySolution(problem, self._tolerance, self._first.equation.states.size, self._grid)
+    def _solution(self, problem: SteppedProblem | TransformProblem) -> BoundarySolution:
+        return BoundarySolution(problem, self._tolerance, self._first.equation.states.size, self._grid, problem.order)
 
     def _remembered(self, kind: str, t: float, make: Callable[[], Made]) -> Made:
         with self._lock:

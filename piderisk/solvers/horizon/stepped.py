@@ -22,7 +22,7 @@ from .stepping import Course, Stepper
 
 # The end of a step is right to twice the order of its inside, so the inside may miss the tolerance by this much.
 _SLACK, _SLACK_PER_LEVEL = 100.0, 0.25
-_MANY_STATES = 12
+_MANY_STATES, _MANY_FRONTS = 12, 14
 _BEHIND = 1 - 1e-12  # a reserve that only just reaches 0 at the horizon is not ruined, whatever the rounding
 _JUST_AFTER_ZERO = 1e-300
 
@@ -51,9 +51,16 @@ class SteppedProblem(FiniteProblem):
 
     @property
     def obstacle(self) -> str:
-        if self.fronts.last_until(self.horizon) and not (self.follows_fronts and self.fronts.are_all_tracked):
+        if self.fronts.last_until(self.horizon) and not (self.follows_fronts and self.fronts.are_all_followed):
             return "more travelling kinks than can be followed, from a law's atoms or a drift without noise"
         return super().obstacle
+
+    @property
+    def order(self) -> int | None:
+        """Many fronts leave only short panels, on which a lower order will do."""
+        if len(self._last_fronts) < _MANY_FRONTS:
+            return None
+        return round(0.6 * first_order(self.tolerance, 1))
 
     def _stages(self, level: int) -> int:
         digits = -math.log10(self.tolerance.rtol)
@@ -72,54 +79,45 @@ class SteppedProblem(FiniteProblem):
         places = places[places > 1e-9 * self._first_width]
         return places[distinct(places, self._first_width)] * _BEHIND
 
-    @cached_property
-    def _grading(self) -> Array:
-        """Beside a front, edges as close as a layer of thin noise or a law's steep start needs."""
-        equation, rtol, offsets = self.first.equation, self.tolerance.rtol, [np.empty(0)]
-
-        def ladder(first: float, last: float) -> Array:
-            return first * 4.0 ** np.arange(math.ceil(math.log(last / first, 4))) if first < last else np.empty(0)
-
-        if self.fronts.has_jump:
-            for groups, side in ((equation.claims, 1), (equation.gains, -1)):
-                start = min([math.inf] + [law.smooth_start(rtol) for law, _ in groups[:8]])
-                offsets.append(side * ladder(start, 3 * equation.unit))
-        if self.fronts.blur and len(self._last_fronts):
-            offsets += [side * self.fronts.blur * np.array([0.25, 1, 3, 8]) for side in (-1, 1)]
-        return np.concatenate(offsets)
-
     def first_edges(self, rung: Rung, order: int) -> Array:
         edges, scale = super().first_edges(rung, order), self._first_width
         if not len(self._last_fronts):
             return edges
-        edges = with_edges(edges, np.add.outer(self._last_fronts, self._grading).ravel(), scale)
+        edges = with_edges(
+            edges,
+            np.add.outer(self.fronts.leaders(self.horizon * np.array([0.999, 1]))[-1], self.fronts.escort).ravel(),
+            scale,
+        )
         standing = self.fronts.standing
         apart = np.abs(np.subtract.outer(standing, self._last_fronts)).min(1) > 1e-9 * standing
         return with_edges(edges, np.append(standing[apart], self._last_fronts), scale)
 
     def solve(self, mesh: Mesh, setting: Setting, advance: Callable[[int], None]) -> Field:
         level = self.level(setting)
-        visits = np.abs(level.long_run.laws).sum(0)
-        if self.model.environment.is_gridded:
-            visits = visits + np.abs(level.equation.states.weights(setting.start))
+        importance = np.ones(level.equation.states.size)
+        if self.model.environment.has_z:
+            # The far states of a Cox diffusion are seldom visited.
+            visits = np.abs(level.long_run.laws[0]) + np.abs(level.equation.states.weights(setting.start))
+            importance = np.clip(np.sqrt(10 * visits / visits.max()), 1e-4, 1)
+        method, slack = radau(self._stages(setting.level)), _SLACK * _SLACK_PER_LEVEL**setting.level
         stepper = Stepper(
             Course(
                 level.equation,
                 self.fronts,
+                self.follows_fronts,
                 mesh,
-                radau(self._stages(setting.level)),
+                method,
                 self.tolerance,
-                _SLACK * _SLACK_PER_LEVEL**setting.level,
+                slack,
                 setting.rung.reach,
-                visits,
-                self._grading if self.follows_fronts else None,
+                importance,
             )
         )
         values, doubt = stepper.run(advance)
-        unseen = self.fronts.unseen(mesh.edges, mesh.order, None if self.follows_fronts else math.inf)
+        unseen = self.fronts.unseen(mesh, self.follows_fronts)
         errors = np.zeros(values.shape)
         errors[..., :2] = (doubt + unseen[:, None, None]) * np.abs(values[..., :2]).any((0, 1, 2))
         errors += self.ripple_error(mesh, values, math.inf)
-        profile = finite_profile(stepper.operator(_JUST_AFTER_ZERO, mesh), values, errors)
+        profile = finite_profile(stepper.operators.still(_JUST_AFTER_ZERO, mesh), values, errors)
         profile = replace(profile, work=stepper.work)
         return lambda t: profile

@@ -2,29 +2,31 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...grids.mesh import Mesh
 from ..equation import Equation
-from ..operator import FAR, Operator, discretise
+from ..operator import FAR, Operator
 from ..solution import Tolerance
 from .fronts import Fronts
-from .moving import projected, step_edges
+from .moving import Scaffold, apart, projected
+from .operators import Operators
 from .radau import Radau
 from .stages import StageSolver, growing
 
 _MOST_WORK = 4e11  # floating-point operations, after which steps are no longer refused and their errors add up
 _HURRIED_STEPS = 25
-_MOST_GROWTH, _MOST_SHRINKAGE, _SAFETY = 5.0, 0.1, 0.8
-_INSIDE = 1e-8  # of a step: its last stage is read this much early, on the right side of a break and a meeting
+_MOST_GROWTH, _MOST_SHRINKAGE, _SAFETY = 5.0, 0.03, 0.8
+_SHORTEST = 1e-12  # of the horizon
+# The last stage is read so much of a step early, to be on the near side of a break in time and of a meeting.
+_BEFORE_BREAK, _BEFORE_MEETING = 1e-11, 1e-7
 _NEWBORN = 30.0  # a panel that opens within a step keeps the error of the step's inside, which is so much larger
 _ITERATION_SHARE = 1e-3  # of the tolerance
-_ROUGH_ESCAPE = 1e-5  # the chance of leaving by the far end only enters an error bound
+_ROUGH_ESCAPE = 1e-8  # the chance of leaving by the far end only enters an error bound
 
 
 @dataclass(frozen=True)
@@ -33,47 +35,52 @@ class Course:
 
     equation: Equation
     fronts: Fronts
+    follows_fronts: bool
     mesh: Mesh
     method: Radau
     tolerance: Tolerance
     slack: float
     reach: float
-    visits: Array  # how much of the time the environment spends in each state, from the start or in the long run
-    grading: Array | None  # the offsets of the edges that a front takes along; None keeps the mesh still
+    importance: Array  # of each state's errors
 
 
 class Stepper:
     def __init__(self, course: Course) -> None:
         self._course, self._seasons = course, course.fronts.seasons
-        self._solver, self._work = StageSolver(course.method), 0.0
-        self._built: dict[object, Any] = {}
-        self._mesh, self._newest, self._background = course.mesh, course.mesh, course.mesh.edges
+        self._solver, self.operators = StageSolver(course.method), Operators(course.equation)
+        self._mesh = self._newest = course.mesh
         self._values = np.zeros((course.equation.states.size, *course.mesh.nodes.shape, FAR + 1))
         self._doubt = 0.0
 
     @property
     def work(self) -> float:
-        return self._work + self._solver.work
+        return self.operators.work + self._solver.work
 
     def run(self, advance: Callable[[int], None]) -> tuple[Array, float]:
         """The chances (state, panel, node, way) of leaving the mesh, and the error of steps that missed their bound."""
-        course, horizon = self._course, self._seasons.horizon
-        stops = np.union1d(horizon - self._seasons.edges, [] if course.grading is None else course.fronts.meetings)
-        stops = np.append(
-            stops[(np.diff(stops, prepend=0) > 1e-11 * horizon) & (stops < horizon * (1 - 1e-11))], horizon
-        )
-        now, step = 0.0, min(horizon, 2 / (course.fronts.jump_rate + 1e-300))
-        for stop in stops:
+        course, horizon, families = self._course, self._seasons.horizon, self._course.fronts.families
+        stops = np.union1d(horizon - self._seasons.edges, course.fronts.meetings if course.follows_fronts else [])
+        stops = stops[(np.diff(stops, prepend=0) > 1e-11 * horizon) & (stops < horizon * (1 - 1e-11))]
+        now, step = 0.0, float(np.interp(2, families.jump_counts, families.times))
+        step = min(step, course.fronts.parting if course.follows_fronts else math.inf)
+        refused: tuple[float, float] | None = None
+        for stop in [*stops, horizon]:
             while now < stop:
                 hurried = self.work > _MOST_WORK
-                step = max(step, 1e-12 * horizon, hurried * horizon / _HURRIED_STEPS)
-                count = math.ceil((stop - now) / step * 0.9)
+                step = max(step, _SHORTEST * horizon, hurried * horizon / _HURRIED_STEPS)
+                count = math.ceil((stop - now) / step * (1 if refused else 0.9))
                 end = stop if count <= 1 else now + (stop - now) / count
-                excess = self._try(now, end, hurried or end - now < 2e-12 * horizon)
-                factor = np.clip(
-                    _SAFETY * (excess + 1e-30) ** (-1 / course.method.stages), _MOST_SHRINKAGE, _MOST_GROWTH
+                excess = self._try(now, end, hurried or end - now < 2 * _SHORTEST * horizon)
+                power = float(course.method.stages)
+                if refused and excess > 1:
+                    # From a singular start the error falls far more slowly with the step.
+                    power = np.clip(math.log(refused[1] / excess) / math.log(refused[0] / (end - now)), 1, power)
+                factor, refused = (
+                    _SAFETY * (excess + 1e-30) ** (-1 / power),
+                    (end - now, excess) if excess > 1 else None,
                 )
-                step = max((end - now) * factor, step * (excess < 0.01))
+                # A step that a stop cut short says little about the next.
+                step = max((end - now) * np.clip(factor, _MOST_SHRINKAGE, _MOST_GROWTH), step * (excess < 0.01))
                 now = end if excess <= 1 else now
                 advance(self._mesh.cells)
         return projected(self._values, self._mesh, course.mesh), self._doubt
@@ -81,28 +88,19 @@ class Stepper:
     def _try(self, start: float, end: float, forced: bool) -> float:
         """The step's error over its allowance. The step is taken unless that exceeds 1."""
         course, method, step = self._course, self._course.method, end - start
-        edges = self._edges(start + step * method.points)
-        times = self._seasons.horizon - start - step * method.points[1:]
-        times[-1] += max(_INSIDE * step * 1e-3, 1e-15 * self._seasons.horizon)
+        edges, operators = self._laid_out(start, step)
         first, last = self._as_mesh(edges[0]), self._as_mesh(edges[-1])
-        if first is last:
-            operators = [self.operator(t, first) for t in times]
-        else:
-            speeds, read = method.derivative @ (edges - edges[0]) / step, edges[1:].copy()
-            read[-1] += 10 * _INSIDE * (read[-2] - read[-1])
-            operators = [
-                self.operator(t, Mesh(_apart(row), first.order), Mesh(speed, first.order).nodes)
-                for t, row, speed in zip(times, read, speeds, strict=True)
-            ]
         begin, masses = projected(self._values, self._mesh, first), growing(np.diff(edges))
-        exact = _ITERATION_SHARE * min(course.slack, 1) * course.tolerance.allowed(np.maximum(begin, 1e-3 * step / end))
-        exact[..., FAR] = _ROUGH_ESCAPE * _ITERATION_SHARE
-        stages, converged = self._solver.solve(operators, step, masses, begin, exact)
+        exact = _ITERATION_SHARE * course.tolerance.allowed(np.maximum(begin, 1e-3 * step / end))
+        exact[..., FAR] = _ROUGH_ESCAPE
+        stages, converged = self._solver.solve(
+            operators, step, masses, begin, exact / course.importance[:, None, None, None]
+        )
 
-        history = np.concatenate([begin[None], stages])
-        errors = np.abs(np.tensordot(method.last_mode, history[..., :FAR] * masses[:, None, :, None, None], 1)).sum(-1)
-        errors *= self._lasting(operators[-1], end) * np.where(masses[0] < 1, _NEWBORN, 1)[:, None]
+        history = np.concatenate([begin[None], stages])[..., :FAR] * masses[:, None, :, None, None]
+        errors = np.abs(np.tensordot(method.last_mode, history, 1)).sum(-1) * self._lasting(operators[-1], start, end)
         allowed = course.slack * course.tolerance.allowed(stages[-1, ..., :FAR].sum(-1).max(2, keepdims=True))
+        allowed /= np.where(masses[0] < 1, _NEWBORN, 1)[:, None]
         wanted = last.edges[:-1] < course.reach
         excess = float(np.nan_to_num((errors / allowed)[:, wanted].max(), nan=1e30))
         if not converged:
@@ -114,68 +112,57 @@ class Stepper:
         self._mesh, self._values = last, stages[-1]
         return min(excess, 1)
 
-    def _lasting(self, operator: Operator, now: float) -> Array:
-        """(state, panel, node): the share of an error that reaches time 0. Noise soon carries it out through 0."""
-        x, spread = operator.mesh.nodes, self._course.equation.stable_variance(operator.mesh.nodes)
-        if operator.noise.any():
-            spread = spread + operator.noise * self._steady_noise
-        shares = 1 / (1 + spread * (self._seasons.horizon - now) / x**2) ** 2
-        if self._course.equation.model.environment.is_gridded:
-            shares *= self._presence[:, None, None]
-        return shares
-
-    @cached_property
-    def _steady_noise(self) -> float:
-        noise = [self._seasons.at(t).half_variance(np.zeros(1)).max() for t in self._seasons.samples]
-        return min(noise) / max(noise) if max(noise) else 1.0
-
-    @cached_property
-    def _presence(self) -> Array:
-        """The far states of a gridded environment are seldom visited, and need less accuracy."""
-        visits = np.abs(self._course.visits)
-        return np.minimum(1, np.sqrt(10 * visits / visits.max()))
+    def _laid_out(self, start: float, step: float) -> tuple[Array, list[Operator]]:
+        """The edges at the step's points, and the operators at its stages."""
+        method, horizon, order = self._course.method, self._seasons.horizon, self._mesh.order
+        times = horizon - start - step * method.points[1:]
+        times[-1] += max(_BEFORE_BREAK * step, 1e-15 * horizon)
+        edges = self._edges(start + step * np.append(method.points, method.finer_points))
+        edges, finer = edges[: len(method.points)], edges[len(method.points) :]
+        if (edges == edges[0]).all():
+            mesh = self._as_mesh(edges[0])
+            return edges, [self.operators.still(t, mesh) for t in times]
+        speeds, read = method.finer_derivative @ (finer - finer[0]) / step, edges[1:].copy()
+        for table in (read, speeds):
+            table[-1] += _BEFORE_MEETING * (table[-2] - table[-1])
+        return edges, [
+            self.operators.moving(t, Mesh(apart(row), order), Mesh(speed, order).nodes)
+            for t, row, speed in zip(times, read, speeds, strict=True)
+        ]
 
     def _edges(self, times: Array) -> Array:
         course, fronts = self._course, self._course.fronts
-        if course.grading is None:
-            return np.broadcast_to(self._background, (len(times), len(self._background)))
-        paths = fronts.positions(times)
-        if not paths.size:
-            return np.broadcast_to(self._background, (len(times), len(self._background)))
-        scale = min(course.equation.unit, self._background[1])
-        return step_edges(self._background, paths, fronts.standing, scale, course.grading)
+        if not course.follows_fronts or not (paths := fronts.positions(times)).size:
+            return np.broadcast_to(course.mesh.edges, (len(times), course.mesh.cells + 1))
+        return self._scaffold.edges(paths, fronts.leaders(times))
+
+    @cached_property
+    def _scaffold(self) -> Scaffold:
+        fronts = self._course.fronts
+        last_leaders = fronts.leaders(np.array([0.999, 1]) * self._seasons.horizon)[-1]
+        return Scaffold.around(self._course.mesh.edges, fronts.standing, fronts.escort, last_leaders)
 
     def _as_mesh(self, edges: Array) -> Mesh:
+        """The same object for the same edges, so that its matrices and factors are found again."""
         for known in (self._mesh, self._course.mesh, self._newest):
             if np.array_equal(known.edges, edges):
                 return known
         self._newest = Mesh(np.maximum.accumulate(edges), self._mesh.order)
         return self._newest
 
-    def operator(self, t: float, mesh: Mesh, velocity: Array | None = None) -> Operator:
-        equation = replace(self._course.equation, t=t) if self._seasons.coefficients else self._course.equation
-        self._work += 1e7
-        if velocity is None:
-            return discretise(equation, mesh, build=self._remembered)
-        return discretise(equation, mesh, velocity, self._afresh)
+    def _lasting(self, operator: Operator, start: float, end: float) -> Array:
+        """(state, panel, node): the share of an error that reaches time 0. Noise soon wipes out a narrow one."""
+        course, x = self._course, operator.mesh.nodes
+        spread, scale = course.equation.stable_variance(x), x
+        if operator.noise.any():
+            spread = spread + operator.noise * self._steady_noise
+            for place in course.fronts.leaders(np.array([start, end]))[-1] if course.follows_fronts else []:
+                scale = np.minimum(scale, np.abs(x - place))
+        return course.importance[:, None, None] / (1 + spread * (self._seasons.horizon - end) / scale**2) ** 2
 
-    def _afresh(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        self._work += 4e7 + 300.0 * self._mesh.nodes.size**2
-        return function(*arguments)
-
-    def _remembered(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """A matrix is built again only when its law, its mesh or the amount invested has changed."""
-        key = function, *[each.tobytes() if isinstance(each, np.ndarray) else each for each in arguments]
-        self._built[key] = self._built.pop(key, None) or self._afresh(function, *arguments)
-        while len(self._built) > 4 + 2 * len(self._course.equation.claims + self._course.equation.regimes):
-            del self._built[next(iter(self._built))]
-        return self._built[key]
-
-
-def _apart(edges: Array) -> Array:
-    """The same edges, with every panel at least a few roundings wide."""
-    if (np.diff(edges) > 1e-13 * edges[1:]).all():
-        return edges
-    edges = np.maximum(edges, 1e-30 * edges[-1] * (np.arange(len(edges)) > 0))
-    growth = (1 + 1e-13) ** np.arange(len(edges))
-    return np.maximum.accumulate(edges / growth) * growth
+    @cached_property
+    def _steady_noise(self) -> float:
+        """The share of the noise that can be counted on at all times."""
+        x = np.array([0, self._course.equation.unit])
+        noise = np.array([self._seasons.at(t).half_variance(x).max() for t in self._seasons.samples])
+        return float(max(noise.min() / (noise.max() + 1e-300), 0.01))

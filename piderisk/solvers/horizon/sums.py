@@ -9,6 +9,7 @@ from ...arrays import Array
 from ..equation import Equation
 
 _MOST_SUMS, _MOST_IN_ALL = 3000, 400_000  # of one length and of all; denser kinks are only ripples
+_KINKS_IN_ECHO, _MOST_ECHOES = 4, 12
 _DIGITS = 10  # sums that agree so far are one
 
 
@@ -19,7 +20,7 @@ class Atoms:
     rate: float
     sizes: Array
     chances: Array
-    kinks: Array  # where the claims' survival function has one
+    kinks: Array  # of the survival functions
 
     @classmethod
     def of(cls, equation: Equation, weights: Array) -> "Atoms":
@@ -33,12 +34,23 @@ class Atoms:
                 rate, never = abs(by_state[members].sum()), float(law.law.cdf(0.0))
                 sizes.append(np.append(sign * places[smoothing == 1], [0.0] * (never > 0)))
                 rates.append(rate * np.append(strengths[smoothing == 1], [never] * (never > 0)))
-                kinks.append(places[(smoothing == 2) & (sign > 0)])
+                kinks.append(sign * places[smoothing == 2][:_MOST_ECHOES])
         rate = abs(claims.sum()) + abs(gains.sum())
         # A law that has no weight now, in a passing regime or a closed season, may have some later.
         chances = np.maximum(np.concatenate(rates) / (rate + 1e-300), 1e-3)
         merged = _merged(np.concatenate(sizes), chances / max(chances.sum(), 1), equation.unit)
         return cls(rate, *merged, np.unique(np.concatenate(kinks)))
+
+    def echoes(self, thresholds: Array) -> Array:
+        """0, then the thresholds and their sums with the kinks. Each kink in a sum is one derivative smoother."""
+        found = newest = np.append(0, thresholds)
+        for _ in range(_KINKS_IN_ECHO if len(self.kinks) else 0):
+            scale = np.abs(self.kinks).max()
+            newest = np.add.outer(newest, self.kinks).ravel()
+            newest = _merged(newest, 0 * newest, scale)[0]
+            newest = newest[np.abs(np.subtract.outer(newest, found)).min(1) > 10.0**-_DIGITS * scale]
+            found = np.append(found, newest)
+        return found[: 1 + len(thresholds) + _MOST_ECHOES]
 
     def sums(self, most: int, least: float) -> Iterator[tuple[Array, Array]]:
         """For 0 jumps and on to `most`: the sums that they make with a chance above `least`, and those chances."""
