@@ -72,7 +72,7 @@ class Run:
         can_show_ripples = mesh.widths[self.ripples > smooth].sum() / self.plan.ripple[0] < MAX_CELLS
         return np.maximum(roughness, self.ripples * can_show_ripples) / smooth
 
-    def adapted(self, excess: Array, rounds: int, most_cells: float) -> Layout:
+    def adapted(self, excess: Array, rounds: int, most_cells: float, extend: bool) -> Layout:
         """With the rough panels cut and the heavy tails lengthened, the more boldly the more `rounds` it has taken."""
         layout, profile = self.layout, self.profile
         parts = np.where((excess > 1) & (layout.room >= 2), np.where(excess > 3e3, 3, 2), 1)
@@ -86,11 +86,11 @@ class Run:
         parts = np.where(towards != 0, graded, parts)
         order = (-excess).argsort()
         parts[order[(parts[order] - 1).cumsum() > min(most_cells, MAX_CELLS) - layout.cells]] = 1
-        return layout.refined(parts, towards).extended(*self._more_panels(rounds))
+        return layout.refined(parts, towards).extended(*self._more_panels(rounds) * extend)
 
     def _more_panels(self, rounds: int) -> Array:
         ends, (last, before, _) = self.profile.mesh.edges[[0, -1]], self._end_masses
-        excess = self.beyond * self._weights(ends) / (OUTSIDE * (3 if self.t < math.inf else 30))
+        excess = self.beyond * self._weights(ends) / (OUTSIDE * (3 if self.t < math.inf else 150))
         fall = np.clip(before / last, FAR_RATIO ** (0.4 if rounds > 2 else 2), 1e3)
         needed = np.minimum(np.ceil(np.log(np.maximum(excess, 1)) / np.log(fall)), 2 + 2 * rounds).astype(int)
         return needed * (np.abs(ends) < _FAR_END) * (self.layout.cells < 1.5 * MAX_CELLS)

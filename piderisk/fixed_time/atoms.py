@@ -111,6 +111,9 @@ def reach_of_sum(sizes: Array, counts: Array) -> float:
     """A level that the sum of the positive sizes is unlikely to pass, by Chernoff's bound."""
     if sizes.max() <= 0:
         return 0.0
+    if len(sizes) > _MAX_ATOMS // 50:  # rounded up by at most 1%, which keeps the bound
+        logs, position = np.unique(np.ceil(100 * np.log(sizes[sizes > 0])), return_inverse=True)
+        sizes, counts = np.exp(logs / 100), np.bincount(position, counts[sizes > 0])
     rates = np.geomspace(1e-4, 40, 80) / sizes.max()
     exponents = np.expm1(np.outer(rates, np.maximum(sizes, 0))) @ counts
     return float(((exponents - math.log(_NEGLIGIBLE)) / rates).min())

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from .paths import Drift, Path, trace
+from .paths import Chatter, Drift, Path, trace
 from .problem import Group, Problem, is_noisy
 
 _SAMPLES = 48
@@ -97,9 +97,22 @@ def bell_of(problem: Problem, groups: list[Group], thresholds: Array, shift: flo
             rise = math.tan(math.pi * (1 - stable.alpha / 2)) * stable.scale * problem.t ** (1 / stable.alpha - 1)
             shift += share * rise
 
+    if problem.model.environment.has_z:
+        # A drift that depends on z acts as noise, which is taken to last for a tenth of the period.
+        drifts = np.array([group.dynamics.drift(problem.u, group.z) for group in groups])
+        if np.ptp(drifts):
+            variance += np.average((drifts - np.average(drifts, weights=shares)) ** 2, weights=shares) * problem.t / 10
+
     def drift(x: Array, t: Array) -> Array:
         values = [dynamics.drift(x, z, t) for dynamics, _, z in terms]
         # As a correction to the first, so that equal drifts give exactly that one.
         return values[0] + sum(term[1] * (value - values[0]) for term, value in zip(terms, values, strict=True)) + shift
 
-    return Bell(problem, groups, drift, trace(drift, problem.u, problem.dates, thresholds, problem.scale), variance)
+    try:
+        path = trace(drift, problem.u, problem.dates, thresholds, problem.scale)
+    except Chatter:
+        if not (shift or any(is_noisy(group, problem.u, 0.0) for group in groups)):
+            raise
+        # Only an atom needs its true path; for a wide bell the panels may as well stay where they are.
+        path = Path(problem.u, drift, np.zeros(1), [problem.u])
+    return Bell(problem, groups, drift, path, variance)

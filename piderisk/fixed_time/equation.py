@@ -1,5 +1,7 @@
 """The unknowns of the forward equation. Row i of y holds the masses, then the atoms, in the environment's state i."""
 
+import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,6 +19,10 @@ from .problem import Problem
 _MAX_DENSE_ATOMS = 400  # with more, the matrices are kept sparse
 
 
+class OutOfTime(Exception):
+    """The deadline has passed."""
+
+
 @dataclass(eq=False)
 class Equation:
     """A problem on given panels."""
@@ -26,6 +32,7 @@ class Equation:
     order: int
     atoms: Atoms | None
     extra: Any = None  # a matrix that is added in every state
+    deadline: float = math.inf  # in this thread's processor time
     _kept: dict[Any, Any] = field(default_factory=dict)
 
     @property
@@ -54,6 +61,10 @@ class Equation:
         if self.atoms:
             y[self.path_of >= 0, self.masses + self.atoms.home] = 1
         return y * self.problem.weights[:, None]
+
+    def check_time(self) -> None:
+        if time.thread_time() > self.deadline:
+            raise OutOfTime
 
     def kept(self, key: Any, make: Callable[[], Any]) -> Any:
         if key not in self._kept:

@@ -57,6 +57,19 @@ def fronts(bell: Bell, jumps: JumpSizes, thresholds: Array) -> list[Path]:
     return early + [replace(bell.path, shift=total) for total in totals]
 
 
+def return_fronts(bell: Bell, thresholds: Array) -> list[Path]:
+    """The same for returns that jump by one fixed factor."""
+    problem, asset = bell.problem, bell.groups[0].dynamics.asset
+    if not (asset and asset.jumps and asset.proportional and asset.holding.constant) or asset.jumps.variables:
+        return []
+    values = asset.jumps.atoms[0]
+    if not 0 < len(values) <= 2:
+        return []
+    factors = np.power.outer(1 + asset.holding.constant * (values - 1), np.arange(1, 4 // len(values) + 1)).ravel()
+    early = [trace(bell.drift, problem.u * factor, problem.dates, thresholds, problem.scale) for factor in factors]
+    return early + [replace(bell.path, factor=factor) for factor in factors]
+
+
 def _probes(problem: Problem) -> tuple[Array, Array]:
     return problem.u + problem.scale * np.sinh(np.linspace(-8, 8, 161))[:, None], problem.typical_times(16)
 

@@ -9,9 +9,10 @@ from scipy import sparse
 
 from ..arrays import Array, split_evenly
 from ..grids.mesh import Mesh
-from ..grids.tails import SmoothTail, StepTail, SumTail, Tail
+from ..grids.tails import SmoothTail, Tail
 from ..laws import Law
 from ..laws.tail_table import TailTable
+from ..solvers.jump_law import JumpLaw
 from .fluxes import at_ends, mirrored, padded
 
 _MAX_PARTS = 16  # of a panel, in the quadrature over the places that a narrow law of returns jumps from
@@ -27,8 +28,8 @@ def smooth_tail(law: Law) -> Tail | None:
 
 
 def whole_tail(law: Law) -> Tail:
-    smooth, steps = smooth_tail(law), StepTail(*law.atoms)
-    return steps if smooth is None else SumTail((smooth, steps)) if len(steps.points) else smooth
+    """The survival function, with crowds of atoms merged far below the tolerance."""
+    return JumpLaw(law, 1e-10).tail
 
 
 def point_masses(mesh: Mesh, points: Array) -> Any:

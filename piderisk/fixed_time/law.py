@@ -21,6 +21,7 @@ from .quantiles import PROBABILITY, least_reaching
 from .refine import solve_law
 from .solution import TOLERANCE, Solution, warn
 
+_SHORTFALL_RTOL = 1e-6  # a tail that leaves more doubt is solved further out
 _MAX_MOMENT = 40
 _VISIBLE_ATOM = 1e-12
 
@@ -57,10 +58,14 @@ class ReserveLaw:
             warn(f"the distribution function is accurate only to {solution.error:.1e}, as {solution.cause}.")
         return solution
 
+    @cached_property
+    def _wider_solution(self) -> Solution:
+        return solve_law(self._problem, 1)
+
     @property
     def error(self) -> float:
         """An estimate of the largest absolute error of `cdf` and `sf`."""
-        return float(self._solution.error)
+        return min(float(self._solution.error), 1.0)
 
     @property
     def atoms(self) -> tuple[Array, Array]:
@@ -109,9 +114,15 @@ class ReserveLaw:
                 result[index] = self.mean()
                 continue
             quantile = float(least_reaching(solution.profile, np.array([level]))[0])
-            deficit, doubt = solution.profile.power_below(1, quantile, quantile)
+            exists = self._problem.t < math.inf
+            deficit, doubt = solution.profile.power_below(1, quantile, quantile, exists)
+            negligible = TOLERANCE * self._problem.scale * level
+            if doubt > max(_SHORTFALL_RTOL * abs(deficit), negligible):
+                wider = self._wider_solution.profile
+                limit = quantile + (solution.profile.origin - wider.origin)
+                deficit, doubt = wider.power_below(1, limit, limit, exists)
             result[index] = solution.profile.origin + quantile + deficit / level
-            if doubt > max(1e-3 * abs(deficit), TOLERANCE * self._problem.scale * level):
+            if doubt > max(100 * _SHORTFALL_RTOL * abs(deficit), negligible):
                 warn(f"the expected shortfall is uncertain by {doubt / level:.1e}, as much of it lies far out.")
         return result[()]
 

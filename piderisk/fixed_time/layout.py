@@ -52,6 +52,11 @@ class Anchors:
             places[k] = min(places[k], places[k + 1] - self.gap)
         return places, velocities[order], order.argsort()[len(self.fixed) :]
 
+    def slivers(self, frame: "Frame", trap: float) -> Array:
+        """Which panels stand for the trap itself, with those between it and the paths that rest there."""
+        edges = frame.edges - (trap - frame.origin)
+        return np.maximum(edges[1:], -edges[:-1]) < (len(self.paths) + 0.5) * self.gap
+
     def meetings(self, t: float) -> Array:
         """The times at which a path reaches or leaves another anchor."""
         found = [np.empty(0), *[path.starts for path in self.paths]]

@@ -12,16 +12,20 @@ from ..errors import UnsupportedModel
 
 Drift: TypeAlias = Callable[[Any, Any], Array]
 
-_MAX_CALLS = 60_000  # of the drift; more means that the path chatters along a moving threshold
+_MAX_CALLS = 20_000  # of the drift; more means that the path chatters along a moving threshold
 _TOO_FAR = 1e100
 _INSIDE = 1e-12  # relative distance from a threshold or date at which one side's drift is read
+
+
+class Chatter(UnsupportedModel):
+    """The path switches between two drifts without end."""
 
 
 @dataclass(frozen=True)
 class Path:
     """From `starts[k]` on, the reserve is u + pieces[k](t); a piece that is a number is a place where it rests.
 
-    The path runs a constant `shift` away from that reserve.
+    The path is `factor` times that reserve, plus `shift`.
     """
 
     u: float
@@ -29,16 +33,18 @@ class Path:
     starts: Array
     pieces: list[Any]
     shift: float = 0.0
+    factor: float = 1.0
 
     def _piece(self, t: float) -> Any:
         return self.pieces[max(int(self.starts.searchsorted(t)) - 1, 0)]
 
     def position(self, t: float) -> float:
         piece = self._piece(t)
-        return (piece if isinstance(piece, float) else self.u + float(piece(t)[0])) + self.shift
+        return (piece if isinstance(piece, float) else self.u + float(piece(t)[0])) * self.factor + self.shift
 
     def velocity(self, t: float) -> float:
-        return 0.0 if isinstance(self._piece(t), float) else float(self.drift(self.position(t) - self.shift, t))
+        piece = self._piece(t)
+        return 0.0 if isinstance(piece, float) else self.factor * float(self.drift(self.u + float(piece(t)[0]), t))
 
     def positions(self, times: Array) -> Array:
         result = np.empty(times.shape)
@@ -46,14 +52,14 @@ class Path:
         for k in np.unique(index):
             piece = self.pieces[k]
             result[index == k] = piece if isinstance(piece, float) else self.u + piece(times[index == k])[0]
-        return result + self.shift
+        return result * self.factor + self.shift
 
 
 def trace(drift: Drift, u: float, dates: Array, thresholds: Array, scale: float) -> Path:
     """Solve x' = drift(x, t) from u. The path rests at a threshold for as long as neither side carries it away."""
     try:
         return _trace(drift, u, dates, thresholds, scale, "DOP853", _MAX_CALLS // 10 + 200 * len(dates))
-    except UnsupportedModel as failure:  # perhaps only stiff: a strong pull over a long time
+    except Chatter as failure:  # perhaps only stiff: a strong pull over a long time
         try:
             return _trace(drift, u, dates, thresholds, scale, "LSODA", _MAX_CALLS + 200 * len(dates))
         except ValueError:
@@ -72,7 +78,7 @@ def _trace(drift: Drift, u: float, dates: Array, thresholds: Array, scale: float
     def slope(t: float, moved: Array, zone: int, first: float, last: float) -> Array:
         nonlocal calls
         if (calls := calls + 1) > most_calls:
-            raise _cannot_follow(t)
+            raise Chatter(_cannot_follow(t))
         place = min(max(u + moved[0], bounds[zone] + margins[zone]), bounds[zone + 1] - margins[zone + 1])
         return np.atleast_1d(drift(place, min(max(t, first), last)))
 
@@ -95,7 +101,7 @@ def _trace(drift: Drift, u: float, dates: Array, thresholds: Array, scale: float
             run = solve_ivp(slope, (now, end), [x - u], method, None, True, events, args=(zone, first, last), **options)
             x = float(bounds[zone + len(run.t_events[1])] if run.status == 1 else u + run.y[0, -1])
             if run.status < 0 or abs(x) >= _TOO_FAR:
-                raise _cannot_follow(run.t[-1])
+                raise UnsupportedModel(_cannot_follow(run.t[-1]))
             starts.append(now)
             pieces.append(run.sol)
             now = float(run.t[-1])
@@ -127,8 +133,8 @@ def _departure(drift: Drift, x: float, margin: float, now: float, last: float) -
     return late, bool(up[k])
 
 
-def _cannot_follow(t: float) -> UnsupportedModel:
-    return UnsupportedModel(
+def _cannot_follow(t: float) -> str:
+    return (
         f"t: the drift cannot be followed beyond t = {t:.6g}, where it explodes or keeps switching. "
         "Ask for an earlier time, or use simulate."
     )

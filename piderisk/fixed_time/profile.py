@@ -37,9 +37,9 @@ class Profile:
             assert equation.atoms
             places.append(anchors.paths[k].position(t) - frame.origin + equation.atoms.offsets)
             chances.append(y[equation.path_of == k, count:].sum(0))
-        for trap in anchors.traps - frame.origin:
-            held = np.maximum(mesh.edges[1:] - trap, trap - mesh.edges[:-1]) < (len(anchors.paths) + 0.5) * anchors.gap
-            places.append(np.array([trap]))
+        for trap in anchors.traps:
+            held = anchors.slivers(frame, trap)
+            places.append(np.array([trap - frame.origin]))
             chances.append(masses[held].sum(keepdims=True).ravel())
             masses[held] = 0
         points, position = np.unique(np.concatenate(places), return_inverse=True)
@@ -116,13 +116,16 @@ class Profile:
             weights @ (fine.nodes.ravel() - about) ** n + self.chances[within] @ (self.places[within] - about) ** n
         )
 
-    def power_below(self, n: int, about: float, limit: float = math.inf) -> tuple[float, float]:
-        """E[(x - about)^n; x <= limit], and the doubt that its tails leave: infinite if they fall too slowly."""
-        low, rest, doubt = self._tail(n, about, -1)
-        high, more, other = self._tail(n, about, 1) if limit == math.inf else (limit, 0.0, 0.0)
+    def power_below(self, n: int, about: float, limit: float = math.inf, exists: bool = False) -> tuple[float, float]:
+        """E[(x - about)^n; x <= limit], and the doubt that its tails leave.
+
+        That is infinite if they fall too slowly, unless it is known that the mean `exists`.
+        """
+        low, rest, doubt = self._tail(n, about, -1, exists)
+        high, more, other = self._tail(n, about, 1, exists) if limit == math.inf else (limit, 0.0, 0.0)
         return self._power_between(n, about, min(low, high), high) + rest + more, doubt + other
 
-    def _tail(self, n: int, about: float, side: int) -> tuple[float, float, float]:
+    def _tail(self, n: int, about: float, side: int, exists: bool) -> tuple[float, float, float]:
         """Where to stop integrating, the rest as a geometric series, and the doubt about that."""
         end = self.mesh.edges[0 if side < 0 else -1]
         # The outermost panels feel the grid's end, so the series starts from rings further in.
@@ -142,6 +145,6 @@ class Profile:
         if abs(outer) < 1e-9 * abs(self._power_between(n, about, *np.sort([centre, radii[3]]))):
             return radii[0], 0.0, abs(outer)
         if not max(outer / middle, middle / inner) < 0.99:
-            return end, 0.0, math.inf
+            return end, 0.0, abs(2 * self.outside[max(side, 0)] * (end - about) ** n) if exists else math.inf
         rest, other = (outer * ratio / (1 - ratio) for ratio in (outer / middle, middle / inner))
         return radii[0], rest, abs(rest - other)

@@ -1,6 +1,7 @@
 """Refining panels, steps and the environment's grid until two solutions of different order agree."""
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..errors import UnsupportedModel
 from ..grids.mesh import Mesh
 from ..progress import progress
 from .adaptation import MAX_CELLS, Run, last_modes
-from .equation import Equation
+from .equation import Equation, OutOfTime
 from .lattice import solve_on_lattice
 from .long_run import sure_value
 from .plan import Plan
@@ -29,6 +30,7 @@ _SMOOTH = 2e-7  # the size of a panel's last modes at which it is left alone
 _MAX_ROUNDS = 24
 _MAX_STALLS = 3  # checks that fail to improve on the best
 _MAX_WORK = 1.5e10  # roughly in visits to a matrix entry, of about a nanosecond each
+_MAX_SECONDS = 40.0  # of processor time, for models whose iterations cost far more than that count foresees
 _ROUND_COST = 5  # of one more solve and its check, in solves
 _MAX_UNKNOWNS = 400_000  # in all states; iteration keeps 250 vectors of them
 
@@ -47,6 +49,8 @@ def solve_law(problem: Problem, power: int = 0) -> Solution:
         try:
             while (solution := search.improve()) is None:
                 advance(1)
+        except OutOfTime:
+            return search.unfinished()
         except (StepFailed, np.linalg.LinAlgError):
             raise UnsupportedModel("model: the equation for its law is too stiff to be solved. Use simulate.") from None
         return solution
@@ -58,13 +62,32 @@ class _Search:
         self.layout, self.times, self.smooth = plan.layout, plan.times, _SMOOTH
         self.rounds = self.stalls = 0
         self.work = 0.0
+        self.deadline = time.thread_time() + _MAX_SECONDS
         self.best: Solution | None = None
+        self.runs: list[Run] = []  # the first of each round
+        self.may_extend = True
+
+    def unfinished(self) -> Solution:
+        """The best checked solution, or else the last two rounds as a poor check on each other."""
+        if self.best:
+            return self.best
+        if len(self.runs) < 2:
+            raise UnsupportedModel("model: the equation for its law takes too long to be solved. Use simulate.")
+        before, last = self.runs[-2:]
+        error = (
+            5 * last.profile.distance(before.profile) + 5 * last_modes(last.profile.masses).sum() + last.beyond.sum()
+        )
+        return Solution(last.profile, before.profile, max(error, 100 * TOLERANCE), "the solver ran out of time")
 
     def improve(self) -> Solution | None:
         """One round; the solution if it was the last."""
         self.rounds, before = self.rounds + 1, self.work
         run = self._run(self.problem, _ORDER, self.times)
         cost = _ROUND_COST * (self.work - before)
+        if self.problem.t == math.inf and self.runs and run.beyond.sum() > 3 * self.runs[-1].beyond.sum() + TOLERANCE:
+            # The longer tails hold only rounding.
+            run, self.layout, self.may_extend = self.runs[-1], self.runs[-1].layout, False
+        self.runs.append(run)
         if self._adapt(run, run.excess(self.smooth), cost):
             return None
         shorter = split_evenly(self.times, np.full(len(self.times) - 1, 2))
@@ -105,11 +128,11 @@ class _Search:
     def _adapt(self, run: Run, excess: Array, cost: float) -> bool:
         if self._can_afford(cost):
             most_cells = run.layout.cells * ((_MAX_WORK - self.work) / cost) ** 0.4
-            self.layout = run.adapted(excess, self.rounds, most_cells)
+            self.layout = run.adapted(excess, self.rounds, most_cells, self.may_extend)
         return self.layout.cells > run.layout.cells
 
     def _run(self, problem: Problem, order: int, times: Array) -> Run:
-        equation = Equation(problem, self.layout, order, self.plan.atoms)
+        equation = Equation(problem, self.layout, order, self.plan.atoms, deadline=self.deadline)
         count, history, touched = problem.states.size, np.zeros(self.layout.cells), np.zeros(2)
         if self.layout.cells > 2 * MAX_CELLS or count * equation.size > _MAX_UNKNOWNS:
             raise UnsupportedModel(

@@ -12,7 +12,7 @@ from .system import System
 
 Solver: TypeAlias = Callable[[Array], Array]
 
-_MAX_CLUSTERS = 6  # states that share one factorisation in the rough solver, per regime
+_MAX_ENTRIES = 6e6  # in the rough solver's factors; beyond, like states share them
 
 
 def elimination_cost(equation: Equation) -> tuple[float, float]:
@@ -35,6 +35,7 @@ def exact_solver(system: System, h: complex) -> Solver:
     blocks = _blocks(system, h)
     pivots, lower, upper = [], [], []
     for k in range(count):
+        system.equation.check_time()
         pivots.append(_factorised(blocks.pop((k, k))))
         upper.append({j: pivots[k](blocks.pop((k, j))) for j in range(k + 1, count) if (k, j) in blocks})
         lower.append({i: blocks.pop((i, k)) for i in range(k + 1, count) if (i, k) in blocks})
@@ -86,11 +87,14 @@ def rough_solver(system: System, h: float) -> Solver:
     # Where a claim also changes the state, no one state's own rate describes it.
     if np.count_nonzero(states.claims) > np.count_nonzero(states.claims.diagonal()):
         rates = np.full(states.size, problem.occupation @ rates)
+    # Where the states differ little over a step, a few factorisations serve as well as one each.
+    differ = h * np.ptp(rates) > 3
+    clusters = max(int(_MAX_ENTRIES / equation.size**2 / len(problem.model.dynamics)) * differ, 6)
     for regime in np.unique(states.regime):
         members = np.flatnonzero(states.regime == regime)
         by_z = group_of[members[0]] != group_of[members[-1]]
         members = members if by_z else members[rates[members].argsort(kind="stable")]
-        for cluster in np.array_split(members, min(_MAX_CLUSTERS if by_z or np.ptp(rates) else 1, len(members))):
+        for cluster in np.array_split(members, min(clusters if by_z or np.ptp(rates) else 1, len(members))):
             middle = cluster[len(cluster) // 2]
             matrix = sum(term.assembled(dense) for term in system.motion[group_of[middle]])
             if claims := system.claims[group_of[middle]]:

@@ -1,5 +1,6 @@
 """A solved law with its error estimate."""
 
+import sys
 import warnings
 from dataclasses import dataclass
 
@@ -23,4 +24,8 @@ class Solution:
 
 
 def warn(message: str) -> None:
-    warnings.warn(f"distribution: {message}", AccuracyWarning, stacklevel=3)
+    """Warn at the user's own line, however deep the call."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ("piderisk", "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(f"distribution: {message}", AccuracyWarning, stacklevel=level)

@@ -16,6 +16,7 @@ STAGES = 5  # order 9
 _RESIDUAL = 2e-11  # of a step's equations, in probability
 _KRYLOV_VECTORS = 50
 _MAX_HALVINGS = 6
+_MAX_BYTES, _MOST_ARITHMETIC = 7e8, 4e10  # for an elimination that is tried because iterating has failed
 _FEW_STATES = 4  # regimes may differ widely, which slows iteration but not elimination
 # The arithmetic of one elimination above which iterating is quicker: if it serves all steps, and if it serves one.
 _WORTH_KEEPING, _WORTH_ONE_STEP = 1e9, 4e8
@@ -39,29 +40,34 @@ def _rule() -> tuple[Array, Array, Array]:
 
 def march(equation: Equation, times: Array, steady: bool) -> Iterator[Array]:
     """The solution at each time after the first. If A is `steady`, the steps are equal and share its factors."""
-    y, (work, _) = equation.initial(), elimination_cost(equation)
-    count = equation.problem.states.size
+    y, (work, memory), count = equation.initial(), elimination_cost(equation), equation.problem.states.size
     if not steady:
         for now, then in pairwise(times):
             yield (y := _step(equation, y, now, then - now, count == 1 or work < _WORTH_ONE_STEP))
         return
-    system, h, (_, matrix, triangle) = System(equation, times[-1] / 2), times[1] - times[0], _rule()
-    if count == 1 or work < _WORTH_KEEPING * (30 if count <= _FEW_STATES else 1):
-        # The last stage in partial fractions; conjugate poles come in pairs.
-        poles, vectors = np.linalg.eig(matrix)
-        residues = vectors[-1] * np.linalg.solve(vectors, np.ones(STAGES))
-        fractions = [
-            (residue * (2 if pole.imag else 1), exact_solver(system, h * (pole if pole.imag else pole.real)))
-            for pole, residue in zip(poles, residues, strict=True)
-            if pole.imag >= 0
-        ]
-        for _ in times[1:]:
-            yield (y := np.sum([(residue * solve(y)).real for residue, solve in fractions], 0))
-        return
-    solvers = [rough_solver(system, h * share) for share in triangle.diagonal()]
-    for now in times[:-1]:
-        after = _collocate([system] * STAGES, solvers, y, h)
+    system, h = System(equation, times[-1] / 2), times[1] - times[0]
+    exact = count == 1 or work < _WORTH_KEEPING * (30 if count <= _FEW_STATES else 1)
+    can_eliminate = STAGES * memory < _MAX_BYTES and work < _MOST_ARITHMETIC
+    solvers = [] if exact else [rough_solver(system, h * share) for share in _rule()[2].diagonal()]
+    for done, now in enumerate(times[:-1]):
+        after = None if exact else _collocate([system] * STAGES, solvers, y, h, 1 if can_eliminate else 2)
+        if after is None and (exact or can_eliminate):
+            yield from _equal_steps(system, y, h, len(times) - 1 - done)
+            return
         yield (y := _step(equation, y, now, h, False, 1) if after is None else after)
+
+
+def _equal_steps(system: System, y: Array, h: float, steps: int) -> Iterator[Array]:
+    """By the last stage in partial fractions, whose complex poles come in conjugate pairs."""
+    poles, vectors = np.linalg.eig(_rule()[1])
+    residues = vectors[-1] * np.linalg.solve(vectors, np.ones(STAGES))
+    fractions = [
+        (residue * (2 if pole.imag else 1), exact_solver(system, h * (pole if pole.imag else pole.real)))
+        for pole, residue in zip(poles, residues, strict=True)
+        if pole.imag >= 0
+    ]
+    for _ in range(steps):
+        yield (y := np.sum([(residue * solve(y)).real for residue, solve in fractions], 0))
 
 
 def _step(equation: Equation, y: Array, now: float, h: float, exact: bool, halvings: int = 0) -> Array:
@@ -80,7 +86,7 @@ def _step(equation: Equation, y: Array, now: float, h: float, exact: bool, halvi
     return _step(equation, _step(equation, y, now, h / 2, exact, halvings), now + h / 2, h / 2, exact, halvings)
 
 
-def _collocate(systems: list[System], solvers: list[Solver], y: Array, h: float) -> Array | None:
+def _collocate(systems: list[System], solvers: list[Solver], y: Array, h: float, restarts: int = 2) -> Array | None:
     """Solve Y_j = y + h Σ a_jk A_k Y_k by GMRES, preconditioned with the triangular rule. None if it stalls."""
     from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -101,7 +107,7 @@ def _collocate(systems: list[System], solvers: list[Solver], y: Array, h: float)
 
     first = sweep(np.tile(y.ravel(), (STAGES, 1)))
     operator = LinearOperator((len(first), len(first)), equations, dtype=float)
-    stages, failed = gmres(operator, first, first, rtol=0, atol=_RESIDUAL, restart=_KRYLOV_VECTORS, maxiter=2)
+    stages, failed = gmres(operator, first, first, rtol=0, atol=_RESIDUAL, restart=_KRYLOV_VECTORS, maxiter=restarts)
     if failed and not np.linalg.norm(equations(stages) - first) < 100 * _RESIDUAL:
         return None
     return stages[-y.size :].reshape(y.shape)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, split_evenly
 from ..grids.panel import reference_panel
 from .bell import Bell, bell_of
-from .features import atoms_of, fronts, keeps_shape, lost_atom, sharp_bells
+from .features import atoms_of, fronts, keeps_shape, lost_atom, return_fronts, sharp_bells
 from .jump_sizes import RARE, JumpSizes
 from .layout import GAP, Anchors, first_layout
 from .plan import OUTSIDE, Plan
@@ -75,7 +75,7 @@ class _Outline:
         if self.follows:
             paths = [bell.path for bell in self.bells]
             if len(paths) == 1 and self.bells[0].width < 1e-3 * self.jumps.median and not keeps_shape(problem):
-                paths += fronts(self.bells[0], self.jumps, fixed)
+                paths += fronts(self.bells[0], self.jumps, fixed) + return_fronts(self.bells[0], fixed)
         elif self.multiplies and abs(problem.u) < 100 * self.spread:
             fixed = np.union1d(fixed, [0.0])
         elif not len(fixed):

@@ -16,6 +16,7 @@ from .equation import Equation
 from .landing import point_masses, return_jumps, whole_tail
 from .layout import Frame
 from .problem import Group, is_noisy
+from .thresholds import holds
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class System:
     """The matrix A at one time."""
 
     def __init__(self, equation: Equation, t: float) -> None:
+        equation.check_time()
         self.equation, self.problem, self.t = equation, equation.problem, t
         self.frame: Frame = equation.layout.at(t)
         self.mesh = Mesh(self.frame.edges, equation.order)
@@ -49,7 +51,11 @@ class System:
         """The drift at the nodes, relative to the panels."""
         moving = self.frame.velocities
         own = moving[:-1, None] + np.diff(moving)[:, None] * self.mesh.panel.nodes
-        return group.dynamics.drift(self.x, group.z, self.t) - own
+        velocity, anchors = group.dynamics.drift(self.x, group.z, self.t) - own, self.equation.layout.anchors
+        # Mass in a trap rests. Passing it to and fro between the slivers would only amplify rounding.
+        for trap in anchors.traps[holds(group, anchors.traps, anchors.gap, np.array([self.t]))]:
+            velocity[anchors.slivers(self.frame, trap)] = 0
+        return velocity
 
     @cached_property
     def motion(self) -> list[list[Term]]:
@@ -67,6 +73,7 @@ class System:
         ]
 
     def __call__(self, y: Array) -> Array:
+        self.equation.check_time()
         change, claimed = np.zeros_like(y), np.zeros_like(y)
         for group, terms, claims in zip(self.problem.groups, self.motion, self.claims, strict=True):
             rows = y[group.members]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from .layout import GAP
-from .problem import Problem
+from .problem import Group, Problem
 
 _MAX_THRESHOLDS = 60
 
@@ -27,13 +27,19 @@ def find_thresholds(problem: Problem) -> Array:
 
 def find_traps(problem: Problem, thresholds: Array, gap: float) -> Array:
     """The thresholds that a reserve without noise can reach and then not drift away from."""
-    found, times = np.zeros(len(thresholds), bool), problem.typical_times(8)
-    sides = thresholds[:, None] + 1e-4 * gap * np.array([-1, 1])[:, None, None]
+    times, found = problem.typical_times(8), np.zeros(len(thresholds), bool)
     for group in problem.visited:
-        if not group.dynamics.stable:
-            below, above = group.dynamics.drift(sides, group.z, times)
-            calm = ~group.dynamics.half_variance(sides, group.z, times).all(0)
-            # A drift that falls to 0 continuously never gets there.
-            stops = below - above > 1e-6 * problem.scale / min(problem.t, 1e3)
-            found |= ((below >= 0) & (above <= 0) & stops & calm).any(1)
+        found |= holds(group, thresholds, gap, times)
     return thresholds[found]
+
+
+def holds(group: Group, thresholds: Array, gap: float, times: Array) -> Array:
+    """Whether each threshold is a trap in the group at one of the times."""
+    if group.dynamics.stable or not len(thresholds):
+        return np.zeros(len(thresholds), bool)
+    sides = thresholds[:, None] + gap * np.array([-1e-4, 1e-4, -1, 1])[:, None, None]
+    below, above, lower, higher = group.dynamics.drift(sides, group.z, times)
+    calm = ~group.dynamics.half_variance(sides[:2], group.z, times).any(0)
+    # A drift that falls to 0 continuously never gets there.
+    stops = below - above > (lower - higher) / 2
+    return ((below >= 0) & (above <= 0) & stops & calm).any(1)

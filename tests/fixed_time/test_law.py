@@ -152,3 +152,8 @@ def test_what_cannot_be_solved_points_to_simulate():
     regimes = pr.Markov(np.ones((9, 9)) - 9 * np.eye(9), [0] * 9)
     with pytest.raises(pr.UnsupportedModel, match=r"9 regimes.*simulate"):
         pr.distribution(pr.RiskModel(arrivals=regimes, premium=list(range(9))), u=0, t=0.1).cdf(1)
+
+
+def test_a_reserve_pushed_back_from_both_sides_rests_on_the_threshold():
+    law = pr.distribution(pr.RiskModel(premium="where(x < 3, 1.6, -1)"), u=4, t=3)
+    assert np.array(law.atoms).ravel() == pytest.approx([3, 1])
