@@ -107,7 +107,7 @@ def _timeline(model: RiskModel, horizon: float) -> _Timeline:
     """Panels on which every coefficient is resolved."""
     dynamics, speed = model.dynamics[0], model.environment.speed
     scan = np.linspace(0, horizon, 2001)
-    breaks = [dynamics.breaks("t", scan), speed.breaks("t", scan) if speed else []]
+    breaks = [dynamics.breaks("t", scan), speed.breaks("t", scan) if speed else scan[:0]]
     edges = np.unique(np.concatenate([scan[::50], horizon * _GRADING[4:], horizon * (1 - _GRADING[4:]), *breaks]))
     for _ in range(12):
         t = _Timeline(edges).times

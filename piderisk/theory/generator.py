@@ -78,13 +78,13 @@ class Generator:
     def _jumps(self, x: float, level: float) -> tuple[float, float]:
         """Σ rate × E[exp(I(x) - I(where a jump lands)) - 1], and its rounding error."""
         own, t, result = self.model.dynamics[0], self.t, np.zeros(2)
-        kinds = [(claim_rate(self.model, x, t), own.claims, x, -1.0), (own.gain_rate(x, t=t), own.gains, x, 1.0)]
+        kinds = [(claim_rate(self.model, x, t), self._laws[0], x, -1.0), (own.gain_rate(x, t=t), self._laws[1], x, 1.0)]
         if own.asset and own.asset.jumps:
             amount = float(own.asset.invested(x, t=t))
-            kinds.append((own.asset.jump_rate(x, t=t) * (amount != 0), own.asset.jumps, x - amount, amount))
+            kinds.append((own.asset.jump_rate(x, t=t) * (amount != 0), self._laws[2], x - amount, amount))
         for rate, law, origin, slope in kinds:
             if law and rate:
-                sizes, masses = self._rule(law.at(t=t), origin, slope)
+                sizes, masses = self._rule(*law, origin, slope, x)
                 with np.errstate(all="ignore"):
                     landed = self.rate(np.minimum(origin + slope * sizes, 1e3 * self.top))
                     terms = np.sign(masses) * np.exp(np.log(np.abs(masses)) + level - landed)
@@ -93,12 +93,31 @@ class Generator:
                 result += rate * np.array([total, rounding if math.isfinite(rounding) else 0])
         return result[0], result[1]
 
-    def _rule(self, law: Law, origin: float, slope: float) -> tuple[Array, Array]:
-        """The law's quadrature, cut wherever origin + slope × size meets the edge of a panel."""
+    def _rule(self, law: Law, edges: Array, origin: float, slope: float, x: float) -> tuple[Array, Array]:
+        """The law's quadrature, cut where origin + slope × size meets a break of I, or a panel well below x."""
+        points, masses = law.quadrature
         if law.is_discrete:
-            return law.atoms
-        edges, cuts = law.table.edges, (np.array(self.series.edges) - origin) / slope
-        edges = np.union1d(edges, cuts[(cuts > 0) & (cuts < edges[-1])])
+            return points, masses
+        panels = np.array(self.series.edges)
+        cuts = (np.append(panels[panels < x / 2], [0, *self.breaks]) - origin) / slope
+        cuts = cuts[(cuts > 0) & (cuts < edges[-1])]
+        if not len(cuts):
+            return points, masses
+        edges = np.union1d(edges[edges.searchsorted(cuts.min()) - 1 : edges.searchsorted(cuts.max()) + 1], cuts)
+        kept = (points < edges[0]) | (points > edges[-1]) | (np.arange(len(points)) < len(law.atoms[0]))
         with np.errstate(all="ignore"):
-            points, masses = TailTable(law.continuous_sf, edges, law.continuous_sf(edges)).masses()
-        return np.append(law.atoms[0], points), np.append(law.atoms[1], masses)
+            finer = TailTable(law.continuous_sf, edges, law.continuous_sf(edges)).masses()
+        return np.append(points[kept], finer[0]), np.append(masses[kept], finer[1])
+
+    @cached_property
+    def _laws(self) -> list[tuple[Law, Array] | None]:
+        """The claims, gains and jump factors at this time, each with the cells of its quadrature."""
+        own = self.model.dynamics[0]
+        laws = (own.claims, own.gains, own.asset.jumps if own.asset else None)
+        return [_with_cells(law.at(t=self.t)) if law else None for law in laws]
+
+
+def _with_cells(law: Law) -> tuple[Law, Array]:
+    if law.is_discrete:
+        return law, np.empty(0)
+    return law, TailTable.build(law.continuous_sf, law.scale_hint, law.breaks).edges

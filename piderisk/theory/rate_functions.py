@@ -91,7 +91,7 @@ def _landing_fault(model: RiskModel, function: Coefficient, t: float) -> str | N
     values = function.unchecked(points, t=t)
     if len(failed := np.flatnonzero(values > 1e-12)):
         x, value = points[failed[0]], values[failed[0]]
-        return f"is {value:.6g} at x = {x:.6g}@, where ruin can land. Make it 0 or less there, for example with where(...)."
+        return f"is {value:.6g} at x = {x:.6g}@, where ruin can land. Make it 0 or less there, as with where(...)."
     return None
 
 
@@ -108,7 +108,10 @@ def _generator_fault(
         scan = scan[: int((values > _UNDERFLOW).argmax())]
     top = float(unit * 2.0 ** math.floor(math.log2(scan[-1] / unit) + 1e-9))
     kinks = function.breaks("x", scan, t=t)
-    kinks = kinks[(kinks > scan[1]) & (kinks < top)]
+    # Where I is near 0, its rounding fakes kinks that do not show from further away.
+    around = function.unchecked(np.outer(kinks, 1 + 1e-3 * np.arange(-3, 4)), t=t)
+    real = np.abs(np.diff(around, 6)[:, 0]) > 1e-12 * (1 + np.abs(around[:, 3]))
+    kinks = kinks[real & (kinks > scan[1]) & (kinks < top)]
     speed = model.environment.speed
     breaks = np.unique(
         np.concatenate([kinks, own.breaks("x", scan, t=t), speed.breaks("x", scan, t=t) if speed else []])
@@ -119,8 +122,8 @@ def _generator_fault(
             return fault
     if excess := generator.first_excess():
         return (
-            f"the generator of exp(-I) is {excess[1]:.3g} times exp(-I) at x = {excess[0]:.6g}@, but must be 0 or less. "
-            "Let I rise more slowly there."
+            f"the generator of exp(-I) is {excess[1]:.3g} times exp(-I) at x = {excess[0]:.6g}@, "
+            "but must be 0 or less. Let I rise more slowly there."
         )
     return None
 
@@ -161,7 +164,7 @@ def power(model: RiskModel) -> Bound:
     for share in _POWER_SHARES[int(index <= root or bool(returns.jumps(0, origin))) :]:
         for flat in (0, 1):
             if function := _least_shift(model, share * min(root, index), flat, unit * _SHIFTS):
-                return Bound("power", "Ma and Sun (2003), Example 5.6", lambda u: np.exp(-function(u)))  # noqa: B023
+                return Bound("power", "Ma and Sun (2003), Example 5.6", lambda u: np.exp(-function(u)))
     raise UnsupportedModel("investment: no rate function k log(x + b) passes the check for this model.")
 
 

@@ -42,7 +42,11 @@ class States:
 
     @property
     def generator(self) -> Array:
-        return self.moves + self.claims
+        """D0 + D1. Its diagonal is summed afresh, or slow switching would drown in the rounding of the claim rates."""
+        matrix = self.moves + self.claims
+        np.fill_diagonal(matrix, 0)
+        np.fill_diagonal(matrix, -matrix.sum(1))
+        return matrix
 
 
 def check_phases(count: int) -> None:

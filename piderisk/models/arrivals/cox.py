@@ -89,7 +89,7 @@ class Cox(Arrivals):
     @cached_property
     def switching(self) -> Array:
         """The generator of the regimes; [[0]] without any."""
-        return balanced(self.regimes or [[0.0]])
+        return balanced(np.array(self.regimes or [[0.0]]))
 
     @cached_property
     def diffusions(self) -> tuple[Diffusion, ...]:

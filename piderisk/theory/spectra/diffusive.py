@@ -194,10 +194,10 @@ class CoxSpectrum(Spectrum):
         for end in hull:
             own = self._pair(r, self._cox.atlas.anchor(end))
             for regime in range(self._cox.regime_count):
-                z = np.linspace(*sorted((end, float(np.clip(land.centre, *hull)))), 101)
+                z = np.linspace(end, np.clip(land.centre, *hull), 101)
                 for _ in range(3):
                     values = side * own.grid.interpolation(regime, z) @ own.vector
-                    z = np.linspace(*z[np.clip(values.argmax() + np.array([-1, 1]), 0, 100)], 101)
+                    z = np.linspace(z[max(values.argmax() - 1, 0)], z[min(values.argmax() + 1, 100)], 101)
                 best = max(best, values.max())
         return max(side * float(best), 0.0)
 

@@ -53,7 +53,7 @@ class RegimeSpectrum(Spectrum):
             vector = np.abs(np.linalg.solve(shifted, vector))
             vector /= self._shares @ vector
         # Averaging the equation over the stationary law drops the generator, and its rounding with it.
-        return (self._shares @ (exponents * vector) if self._is_irreducible else theta), vector
+        return float(self._shares @ (exponents * vector) if self._is_irreducible else theta), vector
 
     def _theta(self, r: float) -> float:
         return self._solve(r)[0]

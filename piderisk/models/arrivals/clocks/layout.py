@@ -14,6 +14,7 @@ from .panel import MAX_ORDER, Span
 
 _TOLERANCE = 1e-8  # of a panel's part in the Laplace transform at level 0; a decay rate's error grows with u
 _HORIZON_TOLERANCE = 3e-7
+_LEVEL_SLACK = 10.0  # a duration ends without a claim, so its errors count for less
 _ROUNDING = 1e-13
 _GAIN = 10.0  # in accuracy, from one level to the next
 _GROWTH = 1.2  # of every order at least, so that two levels share no error
@@ -51,6 +52,7 @@ class Layout:
     @property
     def _tolerance(self) -> float:
         first = _TOLERANCE if self.pace.resolution.horizon == math.inf else _HORIZON_TOLERANCE
+        first *= 1 if self.pace.rate is None else _LEVEL_SLACK
         return max(first / _GAIN**self.pace.resolution.level, _ROUNDING)
 
     @cached_property
@@ -71,8 +73,8 @@ class Layout:
     def _first_edges(self) -> Array:
         law = self.law
         low, middle, high = law.isf(law.sf(0) * np.array([1 - 1e-4, 0.5, 1e-4]))
-        marks = [own for own in (law.breaks, law.atoms[0]) if len(own) <= _FEW]
-        marks = np.concatenate([*marks, [low, high] if high < 2 * low else []])
+        few = [own for own in (law.breaks, law.atoms[0]) if len(own) <= _FEW]
+        marks = np.concatenate([*few, [low, high] if high < 2 * low else []])
         marks = marks[(marks > 0) & (marks <= high)]
         top = marks.max(initial=middle)
         ladder = middle * _RATIO ** np.arange(-(law.support[0] > 0), math.log(top / middle, _RATIO) + 1e-9)
@@ -130,7 +132,7 @@ class Layout:
         """Whether the panel resolves S itself, where ψ is too rough in τ to do without."""
         pace, tolerance, horizon = self.pace, self._tolerance, self.pace.resolution.horizon
         if span.left < horizon < math.inf and span.right > 1e-3 * min(horizon, self.law.scale_hint):
-            return span.roughness[order] <= max(10 * tolerance, _ROUNDING * 100)
+            return span.roughness[order] <= 30 * tolerance
         if pace.is_rough or pace.growth == math.inf:
             reach = min(pace.fast * span.right, 1) * math.exp(-pace.slow * span.left)
             return span.roughness[order] * reach * (self._gain(span.left) if pace.growth else 1) <= tolerance**0.6

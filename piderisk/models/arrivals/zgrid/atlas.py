@@ -49,6 +49,12 @@ class Atlas:
         """The stationary law, if there is one."""
         return Landscape.stationary(self.motion)
 
+    @property
+    def _some_point(self) -> float:
+        low, high = self.motion.domain
+        room = min(1.0, (high - low) / 2)
+        return float(np.clip(0.0, low + room, high - room))
+
     def anchor(self, z: float) -> float | None:
         """None for a start in the bulk; else the next of a few points beyond it, up to which one grid serves."""
         if self.land is None:
@@ -71,17 +77,20 @@ class Atlas:
         dynamics, horizon = tuple(resolution.dynamics), resolution.horizon
 
         def planner() -> Planner:
-            if self.land is not None or anchor is None:
+            if self.land is not None:
                 land = self.landscape(anchor)
             elif horizon < math.inf:
-                land = Landscape.transient(self.motion, anchor, horizon)
+                # Without a start the grid only shows the model's scales: it has no stationary weights to give.
+                land = Landscape.transient(self.motion, self._some_point if anchor is None else anchor, horizon)
             else:
                 raise UnsupportedModel(
-                    "horizon: inf is out of reach, since z has no stationary law and leaves every grid. "
-                    "Give a finite horizon or a bounded domain, or use simulate."
+                    "horizon: inf is out of reach, since z has no unique stationary law. "
+                    "Give a start with a finite horizon, or a drift or domain that holds z back, or use simulate."
                 )
-            aims = (_TOLERANCE, resolution.floor) if horizon == math.inf else (_HORIZON_TOLERANCE, _HORIZON_FLOOR)
-            return Planner(land, lambda depth: ruin_demand(land, dynamics, horizon, depth), *aims)
+            # Without mixing, z keeps its sharp changes in time, which the planner's estimates understate.
+            tolerance = _TOLERANCE if horizon == math.inf or self.land is None else _HORIZON_TOLERANCE
+            floor = resolution.floor if horizon == math.inf else _HORIZON_FLOOR
+            return Planner(land, lambda depth: ruin_demand(land, dynamics, horizon, depth), tolerance, floor)
 
         # The planner holds on to the dynamics, so their identities stay valid.
         chosen = self._planners.get(([id(own) for own in dynamics], anchor, horizon, resolution.floor), planner)
@@ -124,10 +133,11 @@ class Atlas:
         demand = Demand(potentials, lambda z: np.zeros((1, len(z))), lambda z: motion.shares @ costs(z), breaks)
         for floor in (1e-3, 1e-10, 1e-30, 1e-100):
             window = land.window(math.log(_MEAN_TOLERANCE * floor))
+            ends = [side for side in (0, -1) if window[side] != motion.domain[side]]
             z = land.spaced(window, 200)
+            z[ends] = np.array(window)[ends]
             load = demand.load(z)
             shares = load * np.exp(land.at(land.log_reach, z))
-            ends = [side for side in (0, -1) if window[side] != motion.domain[side]]
             exhausted = any(window[side] == land.z[side] for side in ends)
             if shares[ends].max(initial=0) <= (1e-7 if exhausted else _MEAN_TOLERANCE) * shares.max():
                 grid = Planner(land, lambda _: demand, _MEAN_TOLERANCE, floor).grid(1)

@@ -17,7 +17,7 @@ from .motion import breaks_in_z, breaks_of_law
 
 PILOT_POINTS = 400
 _FREQUENCIES = 4.0 ** -np.arange(5)  # in x, per mean claim
-_INVERSION_SHIFT = 5.0  # Re q × horizon on the contour that inverts a Laplace transform in time, or somewhat less
+_INVERSION_SHIFT = 2.0  # Re q × horizon: little enough damping that the whole horizon counts
 
 Field = Callable[[Array], Array]
 
@@ -79,9 +79,13 @@ def ruin_demand(land: Landscape, dynamics: Sequence[Dynamics], horizon: float, l
             # Far out, only the modes as long as the reserve is large count, which keeps their speed at most like this.
             slowing = min(1.0, (speed + claim_rate * length) / (np.median(np.abs(sketch.drift)) or 1.0)) if k else 1.0
             stack += [sketch.exponent(1j * w * slowing / length, own) for w in _FREQUENCIES[:: 1 + (k > 0)]]
+        if horizon < math.inf:  # one point further up the contour, for the changes in time
+            stack.append(stack[0] - 4j * _INVERSION_SHIFT / horizon)
         return np.array(stack) - killing
 
     def tilts(z: Array) -> Array:
+        if land.is_transient:
+            return np.zeros((1, len(z)))
         terms = zip(Sketch.several(dynamics, z, horizon), roots, shifts, strict=True)
         own = motion.rates(z)
         return np.array([_tamed(sketch, r).exponent(r, own).max(0) - shift for sketch, r, shift in terms])

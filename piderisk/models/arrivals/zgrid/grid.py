@@ -1,7 +1,7 @@
 """The diffusion and its regimes as one matrix on given panels."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import lapack
@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from ....arrays import Array
 from ....errors import ModelError
 from ..chains import balanced, stationary_law
-from .motion import Motion
+from .motion import Diffusion, Motion
 from .operator import Operator, Panels
 
 _SINGULAR = 1e-15  # reciprocal condition below which z has several stationary laws, or cannot be told from that
@@ -28,10 +28,22 @@ class ZGrid:
 
     motion: Motion
     panels: Panels
+    is_transient: bool = False
 
     @cached_property
     def operators(self) -> list[Operator]:
-        return [Operator(self.panels, diffusion.coefficients) for diffusion in self.motion.diffusions]
+        return [Operator(self.panels, partial(self._coefficients, own)) for own in self.motion.diffusions]
+
+    def _coefficients(self, diffusion: Diffusion, z: Array) -> tuple[Array, Array]:
+        """A z that drifts off the grid comes to rest in the last panel. Reflecting it there would be unstable."""
+        drift, spread = diffusion.coefficients(z)
+        edges = self.panels.edges
+        for side, inner, outward in ((0, 1, -1), (-1, -2, 1)) if self.is_transient else ():
+            leaves = outward * diffusion.drift(z=self.panels.sides[side, side]) > 0
+            if leaves and edges[side] != self.motion.domain[side]:
+                share = np.minimum((edges[side] - z) / (edges[side] - edges[inner]), 1)
+                drift, spread = drift * share, spread * share**2
+        return drift, spread
 
     @cached_property
     def z(self) -> Array:
@@ -58,10 +70,10 @@ class ZGrid:
     @property
     def _may_split(self) -> bool:
         """Whether z has no noise in two places or more, so that it may be trapped in either."""
-        return np.count_nonzero(np.all([operator.is_quiet for operator in self.operators], 0)) > 1
+        return bool(np.all([operator.is_quiet for operator in self.operators], 0).sum() > 1)
 
     def stationary(self, density: Array) -> Array:
-        """The w with w @ generator = 0. It is solved for relative to a rough `density`, which keeps its tails accurate."""
+        """The w with w @ generator = 0. Solving for w / a rough `density` keeps its tails accurate."""
         count = len(self.operators)
         first = count * (int(density.argmax()) // count)
         system, totals = (self.generator * density[:, None] / density).T.copy(), np.zeros(len(self.z))

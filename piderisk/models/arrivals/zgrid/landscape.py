@@ -10,6 +10,7 @@ import numpy as np
 
 from ....arrays import Array
 from ....coefficients.breaks import sign_changes
+from ....errors import ModelError
 from .motion import Motion
 
 _LADDER = 10 ** np.arange(-14, 15, 1 / 50)  # distances from each landmark
@@ -38,11 +39,14 @@ class Landscape:
     centre: float
     bulk: tuple[float, float]
     starts: tuple[float, float]
+    is_transient: bool = False
 
     @classmethod
     def stationary(cls, motion: Motion, anchor: float | None = None) -> Self | None:
         """The stationary law, with a start as far out as `anchor`; None if there is no such law."""
         z, widths, drift, spread = _scan(motion, [] if anchor is None else [anchor])
+        if not drift.any() and not spread.any():
+            return None
         with np.errstate(all="ignore"):
             slope, mean_spread = motion.log_slope(drift, spread), motion.shares @ spread
             steps = np.clip(slope * widths, -_MAX_STEP, _MAX_STEP)
@@ -76,6 +80,7 @@ class Landscape:
     def transient(cls, motion: Motion, start: float, horizon: float) -> Self:
         """From one start: Chernoff's bound P(τ_z <= T) <= exp(q T) E exp(-q τ_z), with its exponent in WKB form."""
         z, widths, drift, spread = _scan(motion, [start])
+        horizon *= 2  # without noise, z would touch the grid's end just at the horizon
         outward, index = drift * np.sign(z - start), min(int(z.searchsorted(start)), len(z) - 1)
         log_reach = np.zeros(len(z))
         with np.errstate(all="ignore"):
@@ -88,7 +93,9 @@ class Landscape:
         low, high = likely.min(initial=start), likely.max(initial=start)
         room = 1e-3 * (high - low if high - low > 1e-11 else max(abs(start), 1))
         bulk = _snapped((low - room, high + room), motion.domain, 0.05)
-        return cls(motion, z, log_reach, log_reach, log_reach, 0 * z, spread.max(0), start, bulk, bulk)
+        return cls(
+            motion, z, log_reach, log_reach, log_reach, 0 * z, spread.max(0), start, bulk, bulk, is_transient=True
+        )
 
     @cached_property
     def scale(self) -> float:
@@ -132,7 +139,8 @@ class Landscape:
 
     def spaced(self, window: tuple[float, float], count: int) -> Array:
         """The midpoints of cells that are even near the centre and geometric far from it."""
-        edges = np.linspace(*np.arcsinh((np.array(window) - self.centre) / self.scale), 2 * count + 1)
+        low, high = np.arcsinh((np.array(window) - self.centre) / self.scale)
+        edges = np.linspace(low, high, 2 * count + 1)
         return self.centre + self.scale * np.sinh(edges[1::2])
 
     def check_defined(self, window: tuple[float, float]) -> None:
@@ -142,7 +150,12 @@ class Landscape:
                 points = self.z[side] + beyond[beyond**2 < max(self.scale, abs(self.z[side])) ** 2]
                 low, high = self.motion.domain
                 for diffusion in self.motion.diffusions:
-                    diffusion.coefficients(points[(points > low) & (points < high)][::-1])
+                    try:
+                        diffusion.coefficients(points[(points > low) & (points < high)][::-1])
+                    except ModelError as error:
+                        raise ModelError(
+                            f"{error} Or give a domain that ends at {round(window[side], 9):.6g}."
+                        ) from None
 
 
 def _snapped(window: tuple[float, float], domain: tuple[float, float], share: float) -> tuple[float, float]:

@@ -93,7 +93,7 @@ def breaks_of_law(law: Law, scan: Array) -> Array:
 
 
 def _confirmed(found: Array, function: Callable[[Array], Array], scan: Array) -> Array:
-    """The breaks that show from further away too. Rounding fakes others where a formula cancels, as 1 + tanh(z) does."""
+    """The breaks that show from further away too. Rounding fakes others where a formula cancels."""
     if not len(found):
         return found
     cell = np.clip(scan.searchsorted(found), 1, len(scan) - 1)

@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import linalg
 
 from ....arrays import Array
 from ..base import MAX_GRID_STATES, check_size
 from .demand import Demand, Importance, importance
+from .estimates import panel_errors
 from .grid import ZGrid
 from .landscape import Landscape
 from .operator import Panels
@@ -29,7 +29,7 @@ _ROUNDING = 1e-11  # error estimates below this are noise
 _MAX_LOG_DROP = 18.0
 _CORE_LOG_DROP = 6.0  # beyond the bulk, where the first tail panel begins
 _TAIL_LOG_DROP = 26.0
-_NEXT_MODES = 0.2  # error over estimate, as measured on Ornstein-Uhlenbeck and square-root diffusions
+_BUFFERS = (0.55, 0.78)  # of the way to the end of a transient range, half of which is travelled by the horizon
 _MAX_SWEEPS = 30
 _FIT = np.linalg.pinv(legendre.legvander(SAMPLES, 2))
 _REMEDY = "Use fewer regimes, smoother coefficients or a start nearer the usual values of z"
@@ -64,8 +64,9 @@ class Planner:
         tolerance, floor = self.tolerance / _GAIN**level, max(self.floor / _DEEPER**level, 1e-250)
         demand = self.demand_at(math.log(tolerance) + math.log(floor))
         weights = importance(self.land, demand, tolerance, floor)
-        window = self.land.extent(weights.z, weights.log_weight, math.log(tolerance / 3), self.land.starts)
-        self.land.check_defined(self.land.window(math.log(tolerance)))
+        untilted = self.land.window(math.log(tolerance / 3))
+        self.land.check_defined(untilted)
+        window = self.land.extent(weights.z, weights.log_weight, math.log(tolerance / 3), untilted)
         return demand, weights, window
 
     def _next_level(self) -> ZGrid:
@@ -77,6 +78,10 @@ class Planner:
         if not level:
             far = [] if self.land.starts == self.land.bulk else [*self.land.bulk, *self.land.starts]
             cells = _cut(cells, np.array(far), 0.01)
+            # A drift carries z into the grid's end, which must stay in panels of its own.
+            if self.land.is_transient:
+                shares = np.outer(np.array(self.land.bulk) - self.land.centre, _BUFFERS).ravel()
+                cells = _cut(cells, self.land.centre + shares, 0.05)
             # No one weight suits regimes that move differently, so narrower panels must make up for it.
             if not self.land.motion.is_alike(weights.z):
                 cells = _cut(cells, np.array([self.land.centre, *self.land.bulk]), 0.05)
@@ -86,7 +91,7 @@ class Planner:
         for _ in range(_MAX_SWEEPS):
             check_size(regimes * sum(order for _, _, order in cells), _REMEDY)
             grid = self._build(cells)
-            misses = self._errors(grid, demand, weights) / tolerance
+            misses = panel_errors(self.land, grid, demand, weights) / tolerance
             # Past half the limit, leave room for the level that measures the error.
             if misses.max() <= 1 or len(grid.z) > MAX_GRID_STATES / 2:
                 break
@@ -108,7 +113,7 @@ class Planner:
             _CORE_LOG_DROP,
             *np.arange(_CORE_LOG_DROP + _TAIL_LOG_DROP, -deepest - _TAIL_LOG_DROP / 2, _TAIL_LOG_DROP),
         ]
-        points = [land.window(-depth) for depth in depths]
+        points = [land.window(-depth) for depth in depths if not land.is_transient]
         distances = 2 * land.scale * 8.0 ** np.arange(1, 16)
         return np.concatenate([np.ravel(points), land.centre - distances, land.centre + distances])
 
@@ -135,6 +140,8 @@ class Planner:
     def _log_density(self) -> Array:
         """The stationary density, but flat between the bulk and a far start."""
         land = self.land
+        if land.is_transient:  # a weight that falls along the drift would be unstable
+            return np.zeros(len(land.z))
         beyond = land.at(land.log_density, np.clip(land.z, *land.bulk)) + land.log_reach
         far = (land.z < land.bulk[0]) & (land.starts[0] < land.bulk[0])
         far |= (land.z > land.bulk[1]) & (land.starts[1] > land.bulk[1])
@@ -153,7 +160,7 @@ class Planner:
             if cell not in self._stencils:
                 self._stencils[cell] = Stencil.of(int(cell[2]), self._log_weight(*cell[:2]))
         edges = np.array([cells[0][0], *[right for _, right, _ in cells]])
-        return ZGrid(self.land.motion, Panels(edges, [self._stencils[cell] for cell in cells]))
+        return ZGrid(self.land.motion, Panels(edges, [self._stencils[cell] for cell in cells]), self.land.is_transient)
 
     def _tilt_resolved(self, cell: Cell, weights: Importance, tolerance: float, depth: int = 0) -> list[Cell]:
         """The cell with an order that follows the growth of the solution and the fall of the law, or its parts."""
@@ -180,33 +187,6 @@ class Planner:
             return [(left, right, int(enough[0]) if len(enough) else MAX_ORDER)]
         halves = [(a, b, max(2 * order // 3, _MIN_ORDER)) for a, b, _ in self._split((left, right, MAX_ORDER + 1))]
         return [part for half in halves for part in self._tilt_resolved(half, weights, tolerance, depth + 1)]
-
-    def _errors(self, grid: ZGrid, demand: Demand, weights: Importance) -> Array:
-        """Each panel's part in the relative error at a start: the last modes of solution × those of its adjoint."""
-        land, panels, count = self.land, grid.panels, len(grid.operators)
-        points = np.union1d(np.linspace(*land.bulk, 8), np.linspace(*land.starts, 8))
-        readings = np.concatenate([grid.interpolation(j, points) for j in range(count)])
-        errors = np.zeros(len(panels.orders))
-        for potential in demand.potentials(panels.nodes):
-            matrix = grid.generator + np.diag(potential.T.ravel())
-            factors = linalg.lu_factor(matrix, check_finite=False)
-            solution = linalg.lu_solve(factors, np.ones(len(matrix)), check_finite=False)
-            adjoint = linalg.lu_solve(factors, readings.T, trans=1, check_finite=False)
-            adjoint = adjoint.reshape(-1, count, len(readings)) / np.abs(readings @ solution).max()
-            solution = solution.reshape(-1, count)
-            for k, (stencil, own) in enumerate(zip(panels.stencils, panels.slices, strict=True)):
-                last = stencil.values_to_modes[-2:]
-                shapes = last / stencil.shares
-                for j, operator in enumerate(grid.operators):
-                    images = shapes @ operator.matrix[own, own].T + shapes * potential[j, own]
-                    stiffness = np.sqrt(np.abs(images) ** 2 @ stencil.shares)
-                    terms = (stiffness * np.abs(last @ solution[own, j])) @ np.abs(shapes @ adjoint[own, j])
-                    modes = np.abs(stencil.values_to_modes[1:][-4:] @ solution[own, j])
-                    decay = np.clip(modes[-2:].sum() / (modes[:-2].sum() + 1e-300), 0.03, 1) if len(modes) > 3 else 1
-                    errors[k] = max(errors[k], terms.max() * decay**2)
-        inner = np.clip(land.centre, panels.edges[:-1], panels.edges[1:])
-        boost = np.interp(inner, weights.z, weights.log_weight) - land.at(land.log_reach, inner)
-        return errors * np.exp(np.clip(boost, 0, 10)) * _NEXT_MODES
 
 
 def _samples(left: float, right: float) -> Array:
