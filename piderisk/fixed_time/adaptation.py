@@ -15,6 +15,7 @@ from .profile import Profile
 MAX_CELLS = 200
 # Of a far panel in a moment. Beyond, the tail is summed as a series, which suits a stationary law's power tail.
 _MAX_WEIGHT, _MAX_STATIONARY_WEIGHT = 1e8, 1e3
+_DRAINED = 3.0  # a leak also steepens the last panels, which makes the tail look lighter than it is
 _FAR_END = 1e120
 
 
@@ -49,7 +50,7 @@ class Run:
         # A leak drains the last panel, and a little of every other. A slow tail holds much beyond them.
         last, before, third = self._end_masses
         ratio = np.minimum(before / third, 0.98)
-        return last + np.maximum(last, before * ratio) * ratio * self.layout.cells / (1 - ratio)
+        return last + _DRAINED * np.maximum(last, before * ratio) * ratio * self.layout.cells / (1 - ratio)
 
     @property
     def _end_masses(self) -> Array:

@@ -71,8 +71,7 @@ class Moments:
     def _by_solving(self, n: int, about: float) -> float:
         solution = solve_law(self._problem, n)
         (value, doubt), (other, _) = (
-            each.power_below(n, about - each.origin, exists=self._problem.t < math.inf)
-            for each in (solution.profile, solution.coarser)
+            each.power_below(n, about - each.origin) for each in (solution.profile, solution.coarser)
         )
         centre = about - solution.profile.origin
         size = abs(value) + 2 * (n % 2) * abs(solution.profile.power_below(n, centre, centre)[0])

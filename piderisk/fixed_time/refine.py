@@ -84,7 +84,8 @@ class _Search:
         self.rounds, before = self.rounds + 1, self.work
         run = self._run(self.problem, _ORDER, self.times)
         cost = _ROUND_COST * (self.work - before)
-        if self.problem.t == math.inf and self.runs and run.beyond.sum() > 3 * self.runs[-1].beyond.sum() + TOLERANCE:
+        earlier = self.runs[-1].beyond.sum() if self.runs and self.problem.t == math.inf else 1.0
+        if earlier < 1e-3 and run.beyond.sum() > 3 * earlier + TOLERANCE:
             # The longer tails hold only rounding.
             run, self.layout, self.may_extend = self.runs[-1], self.runs[-1].layout, False
         self.runs.append(run)

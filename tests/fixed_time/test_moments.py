@@ -70,6 +70,7 @@ def test_a_moment_that_diverges_is_infinite_with_the_sign_of_its_tail():
         {"claims": pr.Pareto(2.5, 1), "premium": 1, "gains": pr.Gains(1, pr.Pareto(3, 1))},
         {"claims": pr.Pareto(2.5, 1), "premium": "where(x < 4, 2, 1)"},
         {"premium": 0.2, "sigma": 1, "investment": pr.Investment(-0.1, 0.4), "t": math.inf},
+        {"premium": 0, "sigma": "1 + x**2", "u": 0},
         {"premium": "-1.5 * x / (1 + x**2)", "sigma": 1, "t": math.inf},
     ],
 )
