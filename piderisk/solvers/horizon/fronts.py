@@ -17,7 +17,8 @@ from .seasons import Seasons
 _MOST_PATHS, _MOST_WORK = 160, 4e5  # the work is meetings × (paths and standing edges)²
 _IN_VAIN = 1e3  # where fronts this many times the tolerance are left out anyway, a tenth of that work will do
 _STANDING_JUMPS, _RAREST_SUM = 6, 1e-4  # each claim smooths a kink that stands still by one derivative
-_BLUR_STEPS = np.array([0.15, 0.6, 1.8, 4, 8])  # in standard deviations
+_CHEAP_SUMS = 12
+_BLUR_STEPS = np.array([0.15, 0.6, 1.8, 3.5, 5.5, 8])  # in standard deviations
 _CLOSEST = 3e-8  # to a front, relative to its place: rounding spoils narrower panels as they move
 _GRADING = 4.0
 
@@ -43,7 +44,8 @@ class Fronts:
         found, atoms = corners(self.seasons, 0.0), self.families.atoms[0]
         if not len(found) or self._moving_corners:
             return np.empty(0)
-        shifts = np.concatenate([totals for totals, _ in atoms.sums(_STANDING_JUMPS, _RAREST_SUM)])
+        sums = [totals for totals, _ in atoms.sums(_CHEAP_SUMS, _RAREST_SUM)]
+        shifts = np.concatenate(sums[: _STANDING_JUMPS + 1] if len(np.concatenate(sums)) > 2 * _CHEAP_SUMS else sums)
         places = np.add.outer(atoms.echoes(self.seasons.thresholds(0.0)), shifts)
         places = np.union1d(places[places > 0][:_MOST_PATHS], found)
         return places[distinct(places, self.seasons.equation.unit)]

@@ -6,7 +6,6 @@ and at a wrap the chain moves by one. The curve has kinks at every point, howeve
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -18,26 +17,14 @@ from ...grids.panel import reference_panel
 from ..boundary.profile import COLUMNS
 from ..equation import Equation
 from ..solution import Estimate, Query, Tolerance
+from .sums import common_span
 
-_MOST_MULTIPLES = 20_000  # of the span, in the largest jump
 _MOST_JUMPS_PER_WRAP = 12.0
-_MOST_WORK = 2.5e10  # operations of a sparse product, some ten seconds' worth
 _DENSE_SPEED = 15  # how much faster a dense product is
 _MOST_VALUES = 2e7
 _FAR_SHARE = 1e-4  # of the absolute tolerance: ψ at three quarters of the grid
 _ROUNDING = 1e-15  # for each jump and wrap
 _TIES = 1e-12  # in spans; a reserve this close to a point of the lattice is on it
-
-
-def common_span(values: Array) -> float | None:
-    """The greatest number of which all the positive `values` are multiples, if it is not too small."""
-    top, parts = values.max(), 1
-    for value in values:
-        if abs(value / top * parts - round(value / top * parts)) > 1e-14 * parts:
-            parts = math.lcm(parts, Fraction(value / top).limit_denominator(_MOST_MULTIPLES).denominator)
-            if parts > _MOST_MULTIPLES or abs(value / top * parts - round(value / top * parts)) > 1e-14 * parts:
-                return None
-    return float(top / parts)
 
 
 @dataclass(frozen=True)
@@ -182,8 +169,10 @@ class LatticeCurves:
     obstacle: str = "rounding"
 
     @classmethod
-    def solve(cls, lattice: Lattice, horizon: float, tolerance: Tolerance, reach: float) -> "LatticeCurves | None":
-        """None if that takes too long. `reach` is a guess of where ψ vanishes."""
+    def solve(
+        cls, lattice: Lattice, horizon: float, tolerance: Tolerance, reach: float, most_work: float
+    ) -> "LatticeCurves | None":
+        """None if that takes more than `most_work` operations. `reach` is a guess of where ψ vanishes."""
         equation, wraps = lattice.equation, horizon / lattice.wrap
         largest = max(law.law.atoms[0][-1] for law, _ in equation.claims + equation.gains)
         points = math.ceil(max(reach, 3 * largest) / lattice.span) + 8
@@ -192,7 +181,7 @@ class LatticeCurves:
             < _MOST_VALUES
         ):
             chain = _Chain(lattice, points)
-            if min(chain.work(int(wraps))) > _MOST_WORK:
+            if min(chain.work(int(wraps))) > most_work:
                 break
             cuts, values = chain.curves(horizon)
             far = values[points * 3 // 4].max()

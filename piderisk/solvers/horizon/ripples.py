@@ -12,11 +12,12 @@ import numpy as np
 from ...arrays import Array
 from ...laws import Law
 from ..outlook import Outlook
-from .sums import claim_rates
+from .sums import claim_rates, common_span
 
 _QUANTILES = 600  # that stand for the continuous part of a law
 _HARMONICS, _SAMPLES = 12, 40  # periods of a typical jump that are searched, and frequencies in each
 _MOST_STATES = 400
+_BROAD = 0.3  # the most of its probability that a broad law has between any size and 1.25 times it
 
 
 @dataclass(frozen=True)
@@ -84,24 +85,29 @@ def _from_sizes(outlook: Outlook, horizon: float) -> Array:
     for width in step * 0.2 ** np.arange(3 if len(k) else 0):
         trials = k[:, None] + width * np.linspace(-1, 1, 11)
         k = trials[np.arange(len(k)), damping(trials).argmin(1)]
+    sizes = np.concatenate([law.atoms[0] for law, _ in flows])
+    if all(law.is_discrete for law, _ in flows) and sizes.any() and (span := common_span(sizes[sizes > 0])):
+        k = k if 2 * math.pi / span < k.max(initial=0) * 1.01 else np.append(k, 2 * math.pi / span)
     # Interest makes the drift differ between paths, which puts their waves out of step.
     near = equation.drift(equation.unit * np.array([0, 1e-3]))
     slope = np.abs(np.diff(near)).min() / (1e-3 * equation.unit)
     scatter = slope**2 * sum(flow * chances @ points**2 for (points, chances), flow in laws) * horizon**3 / 100
     left = np.exp(-0.7 * horizon * np.maximum(damping(k), 0) - scatter * k**2)
-    return np.array([k, drift * k, 3 * left / (drift * k)])
+    # The rate of ruin swings in full only if a wave is as long as a jump.
+    swing = np.minimum(1, 2 * math.pi * rate / (k * sum(flow * chances @ points for (points, chances), flow in laws)))
+    return np.array([k, drift * k, 2 * left * swing / (drift * k)])
 
 
 def _is_broad(law: Law) -> bool:
-    if len(law.atoms[0]):
-        return bool(law.atoms[1].max() < 0.02 and not law.is_discrete)
+    if law.is_discrete and law.atoms[0].any() and common_span(law.atoms[0][law.atoms[0] > 0]):
+        return False
     y = law.scale_hint * 1.25 ** np.arange(-25.0, 25)
-    return bool(np.abs(np.diff(law.sf(y))).max() < 0.17)
+    return bool(np.abs(np.diff(law.sf(y))).max() < _BROAD)
 
 
 def _points(law: Law) -> tuple[Array, Array]:
     values, chances = law.atoms
-    if len(values) > _QUANTILES or not law.is_discrete:
+    if len(values) > 10 * _QUANTILES or not law.is_discrete:
         return law.isf((np.arange(_QUANTILES) + 0.5) / _QUANTILES), np.full(_QUANTILES, 1 / _QUANTILES)
     return values, chances
 

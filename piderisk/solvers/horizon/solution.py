@@ -23,6 +23,7 @@ from .transform import TransformProblem
 _MOST_KEPT = 200  # a model that depends on t needs a solve for each time
 _SEEN_FROM = 0.7  # of a time: the inversion is disturbed by fronts that pass later than this
 _LATTICE_REACH = 20.0  # in units of the distance that the reserve can drift or spread
+_CHEAP_LATTICE_WORK, _MOST_LATTICE_WORK = 5e8, 2.5e10  # operations; the latter take some ten seconds
 
 Made = TypeVar("Made")
 
@@ -61,8 +62,13 @@ class HorizonSolution:
     def _on_lattice(self, t: float) -> LatticeCurves | None:
         if self._lattice is None:
             return None
-        reach = _LATTICE_REACH * TransformProblem(self._first, self._tolerance, t).range
-        return LatticeCurves.solve(self._lattice, t, self._tolerance, reach)
+        problem = TransformProblem(self._first, self._tolerance, t)
+        is_needed = problem.finest_ripple[0] or not problem.resolves_ripples or self._fronts(t).last_until(t)
+        work = _MOST_LATTICE_WORK if is_needed else _CHEAP_LATTICE_WORK
+        return LatticeCurves.solve(self._lattice, t, self._tolerance, _LATTICE_REACH * problem.range, work)
+
+    def _fronts(self, t: float) -> Fronts:
+        return Fronts(Families(self._first, Seasons(self._first.equation, t), self._tolerance.atol))
 
     def at(self, t: float) -> BoundarySolution:
         """The solve on panels that serves time t."""
@@ -71,7 +77,7 @@ class HorizonSolution:
     def _on_panels(self, t: float) -> BoundarySolution:
         """Stepping is the slower way, so it is kept for what the transform cannot do."""
         first, tolerance = self._first, self._tolerance
-        fronts = Fronts(Families(first, Seasons(first.equation, t), tolerance.atol))
+        fronts = self._fronts(t)
         stepped = SteppedProblem(first, tolerance, t, fronts, self._grid is not None)
         if "t" in first.equation.model.variables or (stepped.follows_fronts and fronts.last_until(_SEEN_FROM * t)):
             return self._solution(stepped)

@@ -60,7 +60,7 @@ class SteppedProblem(FiniteProblem):
         """Many fronts leave only short panels, on which a lower order will do."""
         if len(self._last_fronts) < _MANY_FRONTS:
             return None
-        return round(0.6 * first_order(self.tolerance, 1))
+        return round(0.7 * first_order(self.tolerance, 1))
 
     def _stages(self, level: int) -> int:
         digits = -math.log10(self.tolerance.rtol)

@@ -123,8 +123,9 @@ class Stepper:
             mesh = self._as_mesh(edges[0])
             return edges, [self.operators.still(t, mesh) for t in times]
         speeds, read = method.finer_derivative @ (finer - finer[0]) / step, edges[1:].copy()
-        for table in (read, speeds):
-            table[-1] += _BEFORE_MEETING * (table[-2] - table[-1])
+        if (np.diff(read[-1]) < 1e-4 * np.diff(read[-2])).any():
+            for table in (read, speeds, times):
+                table[-1] += _BEFORE_MEETING * (table[-2] - table[-1])
         return edges, [
             self.operators.moving(t, Mesh(apart(row), order), Mesh(speed, order).nodes)
             for t, row, speed in zip(times, read, speeds, strict=True)

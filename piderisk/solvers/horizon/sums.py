@@ -1,7 +1,9 @@
 """The atoms of claims and gains, and their sums: the shifts that carry a jump or kink of the curve unsmoothed."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from ..equation import Equation
 
 _MOST_SUMS, _MOST_IN_ALL = 3000, 400_000  # of one length and of all; denser kinks are only ripples
 _KINKS_IN_ECHO, _MOST_ECHOES = 4, 12
+_MOST_MULTIPLES = 20_000  # of a common span, in the largest jump
 _DIGITS = 10  # sums that agree so far are one
 
 
@@ -79,3 +82,14 @@ def _merged(places: Array, weights: Array, scale: float) -> tuple[Array, Array]:
     places, weights = places.ravel()[order], weights.ravel()[order]
     starts = np.flatnonzero(np.diff(places, prepend=-np.inf) > 10.0**-_DIGITS * scale)
     return places[starts], np.add.reduceat(weights, starts) if len(starts) else weights
+
+
+def common_span(values: Array) -> float | None:
+    """The greatest number of which all the positive `values` are multiples, if it is not too small."""
+    top, parts = values.max(), 1
+    for value in values:
+        if abs(value / top * parts - round(value / top * parts)) > 1e-14 * parts:
+            parts = math.lcm(parts, Fraction(value / top).limit_denominator(_MOST_MULTIPLES).denominator)
+            if parts > _MOST_MULTIPLES or abs(value / top * parts - round(value / top * parts)) > 1e-14 * parts:
+                return None
+    return float(top / parts)
