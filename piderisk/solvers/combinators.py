@@ -88,6 +88,19 @@ class WithRetry(_Wrapper):
 
 
 @dataclass(frozen=True)
+class AboveFloor(_Wrapper):
+    """Ruin is certain up to `floor`, and `main` answers beyond it."""
+
+    floor: float
+
+    def evaluate(self, u: Array, query: Query) -> Estimate:
+        value, error = np.full(len(u), float(query.quantity == "ruin")), np.zeros(len(u))
+        if (above := u > self.floor).any():
+            value[above], error[above] = self.main.evaluate(u[above], query)
+        return Estimate(value, error)
+
+
+@dataclass(frozen=True)
 class WithCauses(_Wrapper):
     """`causes` splits ruin by cause; or names the one cause that is possible."""
 

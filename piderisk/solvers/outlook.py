@@ -132,6 +132,15 @@ class Outlook:
         last = int(stuck.nonzero()[0][-1])
         return math.inf if last == len(self.scan) - 1 else self._boundary(last + 1) if last else 0.0
 
+    @property
+    def doomed_up_to(self) -> float | None:
+        """The greatest reserve from which ruin is certain because of the floor."""
+        if self.floor is None or self.ceiling < math.inf or not (self.equation.claim_rates > 0).all():
+            return None
+        at_floor = np.array([self.floor])
+        leaves = (self.equation.drift(at_floor) > 1e-14 * np.abs(self.drifts[:, :1])).any()
+        return float(np.nextafter(self.floor, -1)) if leaves else self.floor
+
     def _boundary(self, index: int) -> float:
         """Where the drift changes sign or the noise starts or stops, just before this point of the scan."""
         if index == 0:

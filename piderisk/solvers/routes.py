@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..grids.mesh import Grid
 from ..models import RiskModel
 from ..models.arrivals import Resolution, Start
-from .combinators import Lazy, OnUsersGrid, Threshold, WithCauses, WithRetry
+from .combinators import AboveFloor, Lazy, OnUsersGrid, Threshold, WithCauses, WithRetry
 from .equation import Equation
 from .level import Level
 from .march import MarchSolution
@@ -74,6 +74,8 @@ def route(model: RiskModel, horizon: float, tolerance: Tolerance, grid: Grid | N
         main = Threshold(math.inf, equation.unit)
     elif equation.states.size == 1 and not equation.has_levy_terms:
         main = _march(level.outlooks[0], tolerance, grid)
+    if not all(reasons) and (doomed := level.outlooks[0].doomed_up_to) is not None:
+        main = AboveFloor(main, doomed)
 
     def profile_at(u: float, query: Query) -> "Profile":
         return (adaptive if grid is None else fixed).made.refined(u, query.start).fine(math.inf)

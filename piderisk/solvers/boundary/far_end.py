@@ -14,6 +14,7 @@ from ...grids.kernel import pointwise
 from ...grids.panel import reference_panel
 from ...grids.tails import PowerTail
 from ..operator import BY_CLAIM, BY_PERTURBATION, Operator
+from ..operator.transport import PENALTY
 from ..outlook import Outlook
 from ..power_tail import SLOWEST_DECAY, extrapolate
 
@@ -89,21 +90,25 @@ def _ruin_flux(operator: Operator, outlook: Outlook, before: Array) -> Array:
     )
     at_end = ends[:, :, -1] * ~leaves[:, None]
     jumps = np.concatenate([starts[:, :, 1:], at_end[:, :, None]], 2) - ends
-    slopes = -(values @ panel.derivative.T + jumps[..., None] * panel.lift_right) / mesh.widths[:, None]
-    masses = slopes @ panel.weights * mesh.widths
+    slopes = -(values @ panel.derivative.T) / mesh.widths[:, None]
+    lifted = slopes - jumps[..., None] * panel.lift_right / mesh.widths[:, None]
 
-    flux = (weights * outlook.half_variances[:, -1]) @ (slopes[:, :, -1] @ panel.at_right)
-    flux -= (weights * outlook.drifts[:, -1]) @ at_end
+    # These are the scheme's own fluxes, so that a layer at X which no panel resolves does no harm.
+    edge_slope = slopes[:, :, -1] @ panel.at_right - PENALTY * panel.order**2 * jumps[:, :, -1] / mesh.widths[-1]
+    flux = (weights * outlook.half_variances[:, -1]) @ edge_slope
+    flux -= (weights * outlook.drifts[:, -1]) @ np.where(outlook.drifts[:, -1:] > 0, 0, ends[:, :, -1])
+    before_edges = np.concatenate(
+        [np.broadcast_to(np.eye(2)[BY_CLAIM, :, None], (len(ends), 2, 1)), ends[:, :, :-1]], 2
+    )
     for law, members in equation.claims:
-        beyond = law.integrated_tail(end - mesh.edges[:-1])
-        overshoot = (np.eye(2)[BY_CLAIM] - starts[:, :, 0]) * beyond[0] + masses @ beyond + law.mean * at_end
+        overshoot = (before_edges - ends) @ law.integrated_tail(end - mesh.edges[:-1]) + law.mean * ends[:, :, -1]
         overshoot += np.tensordot(slopes, pointwise(law.tail, mesh), 2)
         flux += outlook.speed[-1] * weights[members] @ equation.states.claims[members] @ overshoot
     for dynamics, members in equation.regimes:
         if stable := dynamics.stable:
             rule = reference_panel(2 * mesh.order)
             averages = PowerTail(stable.alpha - 1).averages(end - mesh.edges[1:], mesh.widths, rule)
-            fractional = np.tensordot(slopes[members], averages @ panel.basis(1 - rule.nodes) * mesh.widths[:, None], 2)
+            fractional = np.tensordot(lifted[members], averages @ panel.basis(1 - rule.nodes) * mesh.widths[:, None], 2)
             fractional += (np.eye(2)[BY_PERTURBATION] - starts[members, :, 0]) * end ** (1 - stable.alpha)
             flux += stable.strength / math.gamma(2 - stable.alpha) * weights[members] @ fractional
     return flux

@@ -7,13 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, split_evenly
 from ...coefficients.breaks import sign_changes
+from ...grids.mesh import Mesh
 from ..kinks import find_kinks
 from ..outlook import Outlook
 
 FARTHEST = 1e100  # in units; the square of a reserve must stay a float
 _MOST_TURNING_STATES = 8  # with more states, the zeros of the drift are left to refinement
+_MOST_FIRST_PANELS = 300
+_ROUGH_COEFFICIENT = 1e-3
 _LOW, _LOW_STEP = 1e-3, 1e-6  # under stable motion a solve answers from this many units, or so many times fewer
 
 
@@ -77,6 +80,18 @@ class Layout:
         noise, drift = outlook.half_variances[:, index], np.abs(outlook.drifts[:, index])
         return float(np.min(noise / (drift + 1e-300), where=noise > 0, initial=math.inf))
 
+    def resolved(self, edges: Array, order: int) -> Array:
+        """With the panels halved in which a coefficient oscillates; sampled blindly, it could trap the reserve."""
+        equation = self.outlook.equation
+        for _ in range(8 if len(self.outlook.scan) > 1 else 0):
+            mesh = Mesh(edges, order)
+            values = np.concatenate([equation.drift(mesh.nodes), equation.half_variance(mesh.nodes)])
+            rough = (mesh.panel.roughness(values) > _ROUGH_COEFFICIENT * np.abs(values).max(2)).any(0)
+            if not rough.any() or mesh.cells + rough.sum() > _MOST_FIRST_PANELS:
+                break
+            edges = split_evenly(edges, 1 + rough)
+        return edges
+
     def edges(
         self, low: float, reach: float, end: float, first: float, widest: Callable[[float], float], order: int
     ) -> Array:
@@ -95,7 +110,7 @@ class Layout:
             # Whatever happens on the first panel acts like moving the boundary by its width.
             first = min(first, self.rtol * low)
         edges, corner, last = [0.0], 0.0, 0.0
-        while edges[-1] < end and len(edges) < 300:
+        while edges[-1] < end and len(edges) < _MOST_FIRST_PANELS:
             x = edges[-1]
             # Where the curve is not asked for, or is still close to its value at 0, panels may grow faster.
             early = x < low / 30 or (x < 1e-3 * equation.unit < self._layer(0) / 30 and not self.is_singular)
@@ -115,4 +130,4 @@ class Layout:
                     min(foldings * self._layer(edges[-1]), max(width, equation.unit), 3 * equation.unit),
                 )
                 first = max(first, 1e-7 * corner)
-        return np.array(edges)
+        return self.resolved(np.array(edges), order)

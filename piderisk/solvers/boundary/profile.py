@@ -37,6 +37,7 @@ class Profile:
     values: Array
     far_doubt: Array
     time_doubt: Array | None = None
+    leak: float = 0.0  # the relative error from rounding, which a trap or a small net profit magnifies
     work: float = 0.0  # floating-point operations spent, where the solver counts them itself
 
     @cached_property
@@ -95,6 +96,7 @@ class Profile:
             sizes @ local,
             doubt(self.far_doubt),
             doubt(self.time_doubt),
+            self.leak,
             pinned,
         )
 
@@ -109,6 +111,7 @@ class Lines:
     local_error: Array
     far_error: Array
     time_error: Array
+    leak: float
     pinned: Array  # the exact value at 0, where the boundary condition fixes it; else NaN
 
     def __call__(self, u: Array) -> Array:

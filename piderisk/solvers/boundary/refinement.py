@@ -56,7 +56,7 @@ class Refined:
         value, cell = fine(u)[0], fine.mesh.locate(u)[0]
         shape = fine.error_shape(u)[0]
         error = (fine.local_error + fine.far_error + fine.time_error)[0, cell] * shape + np.abs(value - coarse(u)[0])
-        relative = relative_gap[0, cell] * (shape if fine.pinned[0] == 1 else 1) + _ROUNDING
+        relative = relative_gap[0, cell] * (shape if fine.pinned[0] == 1 else 1) + _ROUNDING + fine.leak
         return Estimate(value, error + relative * np.abs(value))
 
 

@@ -108,7 +108,7 @@ class UltimateProblem:
         growth = max(1.3, min(goal / end, excess * 10, 1e8, end / self.first.equation.unit + 10))
         count = max(2, math.ceil(math.log(growth) / math.log(ratio)))
         further = end * growth ** (np.arange(1, count + 1) / count)
-        return further[further < FARTHEST * self.first.equation.unit]
+        return self._layout.resolved(np.append(end, further[further < FARTHEST * self.first.equation.unit]), order)[1:]
 
     def _level(self, setting: Setting) -> Level:
         environment = self.model.environment
@@ -131,7 +131,8 @@ class UltimateProblem:
         values[..., :FAR] += before
         ruin = values[..., :FAR].sum(-1)
         values[..., SURVIVAL] = np.where((ruin < 0.5).all(2, keepdims=True), 1 - ruin, values[..., SURVIVAL])
-        profile = Profile(operator, values, np.abs(reached) @ np.array([end.errors for end in ends]))
+        leak = _leak(solved, mesh.edges.searchsorted(setting.rung.reach)) if level.equation.claims else 0.0
+        profile = Profile(operator, values, np.abs(reached) @ np.array([end.errors for end in ends]), leak=2 * leak)
         return lambda t: profile
 
     def at_infinity(self, profile: Profile) -> Array:
@@ -141,3 +142,13 @@ class UltimateProblem:
         )
         causes = profile.values[:, -2, 0, :FAR]
         return np.column_stack([chance[:, None] * causes / (causes.sum(1, keepdims=True) + 1e-300), 1 - chance])
+
+
+def _leak(solved: Array, served: int) -> float:
+    """The chances of all the ways out add up to 1 on any mesh, so what they miss is rounding alone.
+
+    What is lost beyond the `served` panels, where ruin has become remote, does not count.
+    """
+    missing, reached = (solved.sum(-1) - 1)[:, : served + 2], solved[:, : served + 2, :, FAR:].sum(-1)
+    beyond = missing[:, -1, -1].sum() / max(reached[:, -1, -1].sum(), 1e-3) if served + 2 < solved.shape[1] else 0.0
+    return float(np.abs(missing - beyond * reached)[:, :served].max())

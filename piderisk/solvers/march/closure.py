@@ -21,16 +21,16 @@ class Closure:
     exponent: float | None = None
 
 
-def close(front: Front, outlook: Outlook) -> Closure:
+def close(front: Front, outlook: Outlook, regrowth: float) -> Closure:
     x = front.origin + front.edges[-1]
     if x >= outlook.ceiling * (1 - 1e-14):
         return Closure(np.zeros(VARIANTS), 0.0)
-    if x < outlook.last_loss:
-        return Closure(np.zeros(VARIANTS), math.inf)
-    if x >= outlook.steady_from and outlook.ceiling == math.inf:
+    if x >= max(outlook.steady_from, outlook.last_loss) and outlook.ceiling == math.inf:
         return Closure(_steady_mass(front, outlook), 0.0)
     direct = front.survival * outlook.direct_ruin_beyond(x) if front.law else 0.0
     bound = abs(front.slopes[-1, 0, -1]) * max(x, front.equation.unit) / SLOWEST_DECAY + 10 * direct
+    if x < outlook.last_loss:
+        return Closure(np.zeros(VARIANTS), bound * outlook.last_loss / x * float(np.exp(regrowth)))
     negligible = Closure(np.zeros(VARIANTS), bound)
     tail = extrapolate(front.origin + front.edges[-6:], front.masses[-5:])
     if tail is None or tail.mass[0] < 0.5 * direct:

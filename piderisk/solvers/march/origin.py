@@ -1,6 +1,7 @@
 """Where the march begins: at 0, unless survival is impossible or below 1e-300 there."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,26 +13,35 @@ from ..outlook import Outlook
 _LOG_GROWTH = 800.0  # survival grows by this much from the origin, so that 1e-300 is reached with e^-100 to spare
 
 
-def find_origin(outlook: Outlook) -> float:
+@dataclass(frozen=True)
+class Origin:
+    """The reserve `x` to start from, and a bound on the log of the factor by which later losses can raise g."""
+
+    x: float
+    regrowth: float = 0.0
+
+
+def find_origin(outlook: Outlook) -> Origin:
     unit, floor = outlook.equation.unit, outlook.floor
-    if floor is None and outlook.profit[0] > 0:
-        return 0.0
     lowest = floor or 0.0
     if floor is not None and not _can_leave(outlook, floor):
         # The drift vanishes at the floor. This close to it, the rest is below the rounding of the drift.
         lowest += max(1e-14 * unit, 1e-12 * floor)
-    ahead = outlook.scan > lowest
-    earning = outlook.scan[ahead & (outlook.profit > 0)]
-    if not len(earning) or outlook.ceiling < np.inf:
-        return lowest
+    if (top := outlook.last_loss) <= lowest and floor is None:
+        return Origin(lowest)
     fractions = np.union1d(np.geomspace(1e-16, 1, 600), np.linspace(0, 1, 1000))
-    x = lowest + (earning[0] - lowest) * fractions
-    for transform in (_transform_above, _transform_below):  # the first is cheap, and mostly settles the matter
+    x = lowest + max(top - lowest, unit) * fractions
+    x = np.union1d(x, outlook.scan[(outlook.scan > lowest) & (outlook.scan < top)])
+    # What survival gains in a later stretch counts only after what it lost in the profitable ones before.
+    profit, spread = (np.interp(x, outlook.scan, values) for values in (outlook.profit, outlook.spread))
+    needed = _LOG_GROWTH + 2 * np.maximum(profit / (spread + 1e-300), 0)[1:] @ np.diff(x)
+    for transform in (_transform_above, _transform_below):  # the first is cheap, and often settles the matter
         growth = _growth_rates(outlook.equation, x, transform)
-        remaining = sums_from_right(np.minimum(growth[1:], growth[:-1]) * np.diff(x))
-        if remaining[0] <= _LOG_GROWTH:
-            return lowest
-    return float(x[np.count_nonzero(remaining > _LOG_GROWTH) - 1])
+        regrowth = 1.5 * np.maximum(growth[1:], growth[:-1]) @ np.diff(x) + 10
+        if regrowth < _LOG_GROWTH / 8:
+            break
+    remaining = sums_from_right(np.minimum(growth[1:], growth[:-1]) * np.diff(x))
+    return Origin(float(x[np.count_nonzero(remaining > needed) - 1]) if remaining[0] > needed else lowest, regrowth)
 
 
 def _can_leave(outlook: Outlook, floor: float) -> bool:
@@ -48,8 +58,8 @@ def _transform_above(law: JumpLaw, rates: Array) -> Array:
 
 def _transform_below(law: JumpLaw, rates: Array) -> Array:
     """∫ exp(-γ y) S(y) dy by the trapezoid rule in log y, rounded down."""
-    step = 0.05
-    y = law.law.scale_hint * np.exp(np.arange(-50, 25, step))
+    step = 0.1
+    y = law.law.scale_hint * np.exp(np.arange(-50, 70, step))
     total = np.exp(-np.outer(rates, y)) @ (law.law.sf(y) * y) * step
     return total * (1 - (step if len(law.law.atoms[0]) or len(law.law.breaks) else 1e-4))
 
@@ -57,7 +67,7 @@ def _transform_below(law: JumpLaw, rates: Array) -> Array:
 def _growth_rates(equation: Equation, x: Array, transform_of: Callable[[JumpLaw, Array], Array]) -> Array:
     """The γ with D γ + c = λ ∫ exp(-γ y) S(y) dy, which is the local growth rate of survival, rounded down."""
     drift, noise = equation.drift(x)[0], equation.half_variance(x)[0]
-    rates = 1.12 ** np.arange(-130, 380) / equation.unit
+    rates = 1.2 ** np.arange(-350, 240) / equation.unit
     transform = transform_of(equation.claims[0][0], rates) if equation.claims else np.zeros(len(rates))
     intensity = equation.claim_rates[0] * equation.speed(x)
     low, high = np.full(len(x), -1), np.full(len(x), len(rates))

@@ -42,7 +42,8 @@ class MarchSolution:
 
     def __init__(self, outlook: Outlook, rtol: float, grid: Grid | None = None) -> None:
         self.outlook, self.rtol = outlook, rtol
-        self.origin = find_origin(outlook)
+        origin = find_origin(outlook)
+        self.origin, self._regrowth = origin.x, origin.regrowth
         self._front = front = Front(outlook.equation, self.origin, grid.order if grid else ORDER)
         # Panels shrink only slowly with the error of a many-atom law, so a pilot says how much is really allowed.
         piloted = front.law is not None and front.law.has_many_atoms and rtol < _PILOT_RTOL
@@ -118,21 +119,19 @@ class MarchSolution:
         front = self._front
         while self._end is None and (self._count == 0 or front.edges[self._count] <= x):
             self._stepper.advance()
-            closure = close(front, self.outlook)
-            if closure.error == math.inf:
-                if abs(front.masses[-1, 0]) < 1e-305 * front.survival:
-                    self._give_up_in_valley()
-                continue
-            vanished = abs(closure.mass[0]) + closure.error <= 1e-301 * abs(front.survival)
-            final = vanished or front.edges[-1] > _FARTHEST * front.equation.unit
+            closure, size = close(front, self.outlook, self._regrowth), abs(front.survival)
+            underflown = (
+                abs(front.masses[-1, 0]) < 1e-305 * size and front.origin + front.edges[-1] < self.outlook.last_loss
+            )
+            if underflown and not closure.error < size:
+                raise UnsupportedModel(
+                    f"premium: the business loses again at reserves up to {self.outlook.last_loss:.6g}, after ψ has fallen "
+                    "below 1e-300, so floating point cannot weigh the two. Remove that region, or give a horizon."
+                )
+            vanished = abs(closure.mass[0]) + closure.error <= 1e-301 * size
+            final = vanished or underflown or front.edges[-1] > _FARTHEST * front.equation.unit
             self._settle(closure, final)
             self._end = closure if final else None
-
-    def _give_up_in_valley(self) -> None:
-        raise UnsupportedModel(
-            f"premium: the business loses again at reserves up to {self.outlook.last_loss:.6g}, where ψ is already below "
-            "1e-300. Whether that matters is beyond floating point: remove the loss-making region, or use a horizon."
-        )
 
     def _settle(self, closure: Closure, final: bool) -> None:
         """Fix the values of the panels that the closure's error no longer matters to."""

@@ -33,7 +33,11 @@ class Widths:
         return min(geometric, self._exponential(x + min(geometric, self._exponential(x)) / 2))
 
     def _exponential(self, x: float) -> float:
-        rate = self.rate * (self.anchor / x) ** self.fade if self.fade else self.rate + self.trend * (x - self.anchor)
+        rate = (
+            self.rate * (self.anchor / max(x, self.anchor / 2)) ** self.fade
+            if self.fade
+            else self.rate + self.trend * (x - self.anchor)
+        )
         return self.foldings / (abs(rate) + 1.5 * math.sqrt(abs(self.trend)) + 1e-300)
 
     def observe(self, left: float, width: float, g: Array, panel: Panel) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...grids.mesh import Mesh
 
-_PENALTY = 2.0  # × order² / width; a panel has two edges, so this much makes the noise term dissipative
+PENALTY = 2.0  # × order² / width; a panel has two edges, so this much makes the noise term dissipative
 
 
 @dataclass(frozen=True)
@@ -37,14 +37,20 @@ def transport(mesh: Mesh, drift: Array, noise: Array, absorbing: Array, rightwar
     behind = np.zeros(own.shape)
 
     noisy = noise.any(2)
+    # Where drifts meet head-on the reserve rests, and two panels that each copied the other would fix nothing.
+    # So the upper one lets its edge value follow the equation without the drift.
+    free = ~noisy & ~rightward[:, None]
+    state, cell = ((drift_right > 0)[:, :-1] & (drift_left < 0)[:, 1:] & free[:, :-1] & free[:, 1:]).nonzero()
+    own[state, cell + 1] -= at_left[state, cell + 1, :, None] * (left @ panel.derivative) / panel.order**2
+    at_left[state, cell + 1] = 0
+
     if noisy.any():
         # An edge takes its value from the right and its slope from the left, except beside a quiet leftward drift.
-        falls = ~noisy & ~rightward[:, None]
-        mirrored = (falls & (drift_left < 0))[:, 1:] | (falls & (drift_right < 0))[:, :-1]
+        mirrored = (free & (drift_left < 0))[:, 1:] | (free & (drift_right < 0))[:, :-1]
         on_left = np.pad(mirrored, ((0, 0), (1, 0)), constant_values=True)[..., None]
         on_right = np.pad(mirrored, ((0, 0), (0, 1)))[..., None]
         before, after = np.vstack([widths[:1], widths[:-1]]), np.vstack([widths[1:], widths[-1:]])
-        penalty, scaled = _PENALTY * panel.order**2, noise / widths
+        penalty, scaled = PENALTY * panel.order**2, noise / widths
         slope_left, slope_right = left @ panel.derivative, right @ panel.derivative
         weak = panel.weak_derivative
 
