@@ -120,10 +120,10 @@ def _convergence(comparison: "Comparison") -> Verdict:
         text = f"A coarse grid of {last.panels:,} panels differs from the curve by a relative {number(last.gap, 2)}."
     else:
         text = (
-            f"As a coarse grid is refined from {first.panels:,} to {last.panels:,} panels, its relative gap to the "
-            f"curve goes from {number(first.gap, 2)} to {number(last.gap, 2)}."
+            f"As a coarse grid is refined from {first.panels:,} to {last.panels:,} panels, its mean relative gap "
+            f"to the curve goes from {number(first.mean_gap, 2)} to {number(last.mean_gap, 2)}."
         )
-    converges = last.settled or last.gap < first.gap / 2
+    converges = last.settled or last.mean_gap < first.mean_gap / 2  # next to a jump, the largest gap never falls
     return Verdict("Grid refinement", "passed" if converges else "measured" if len(steps) == 1 else "doubtful", text)
 
 

@@ -103,12 +103,13 @@ def convergence_table(comparison: "Comparison") -> Table:
     rows = [
         [
             f"{step.panels:,}",
+            number(step.mean_gap, 2, padded=True),
             number(step.gap, 2, padded=True),
             "at the curve's own error" if step.settled else number(step.order, 2, padded=True),
         ]
         for step in comparison.convergence
     ]
-    return Table(["Panels", "Largest relative gap to the curve", "Observed order"], rows)
+    return Table(["Panels", "Mean relative gap", "Largest relative gap", "Observed order"], rows)
 
 
 def residual_table(comparison: "Comparison") -> Table:

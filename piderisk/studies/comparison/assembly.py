@@ -92,7 +92,7 @@ def compare(
 
 def _changed(arguments: dict[str, Any]) -> dict[str, Any]:
     """Those that differ from their defaults, as values whose repr is Python."""
-    defaults = {"u": None, **(compare.__kwdefaults__ or {})}
+    defaults: dict[str, Any] = {"u": None, **(compare.__kwdefaults__ or {})}
     plain = {name: _plain(value) for name, value in arguments.items()}
     changed = {name: value for name, value in plain.items() if not np.array_equal(value, defaults[name])}
     return {name: "inf" if value == math.inf else value for name, value in changed.items()}

@@ -19,7 +19,7 @@ _CLEAR = 10  # times the curve's error, above which a gap is the grid's own
 
 @dataclass(frozen=True)
 class Refinement:
-    """On `panels` panels, ψ differs from the solved curve by the relative `gap` at most.
+    """On `panels` panels, ψ differs from the solved curve by the relative `gap` at most, `mean_gap` on average.
 
     `order` is log2 of the gap's fall from the grid before; NaN for the first grid, and for a gap that has `settled`
     at the curve's own error.
@@ -27,6 +27,7 @@ class Refinement:
 
     panels: int
     gap: float
+    mean_gap: float
     order: float
     settled: bool
 
@@ -43,10 +44,11 @@ def refinements(curve: RuinCurve, u: Array, start: Start, edges: Array, record: 
         for split in record.in_time("convergence", _SPLITS, "grids", at_least=2):
             grid = Grid(np.interp(np.arange(split * (len(edges) - 1) + 1) / split, np.arange(len(edges)), edges), NODES)
             again = solve(curve.model, horizon=curve.horizon, rtol=curve.rtol, grid=grid)
-            gap = float(np.abs(again(u, start=start) / psi - 1).max())
+            gaps = np.abs(again(u, start=start) / psi - 1)
+            gap = float(gaps.max())
             settled = bool(gap <= _CLEAR * noise)
             order = math.log2(found[-1].gap / gap) if found and not settled else math.nan
-            found.append(Refinement(grid.cells, gap, order, settled))
+            found.append(Refinement(grid.cells, gap, float(gaps.mean()), order, settled))
             if settled:
                 break
     return found

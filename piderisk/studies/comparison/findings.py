@@ -25,7 +25,7 @@ class Finding:
     def __str__(self) -> str:
         side = "at most" if self.value < self.psi else "at least"
         return (
-            f"{self.name} puts psi({self.u:.6g}) at {side} {self.value:.10g}, "
+            f"by {self.name}, psi({self.u:.6g}) is {side} {self.value:.10g}, "
             f"but the curve gives {self.psi:.10g} with an error of {self.error:.1e}"
         )
 

@@ -11,6 +11,7 @@ from ...solvers.capital import capital
 _FALLS = np.array([0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-4])  # of ψ(0)
 _ROUND = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 _FARTHEST = 1e9  # typical amounts; no reader needs a tail beyond it
+_DECADES = np.array([1e2, 1e4, 1e6, 1e8])  # for a tail that falls too slowly to be followed
 _EVEN_UP_TO = 100  # times the first reserve; a longer range is a heavy tail, and is spaced geometrically
 _DENSE = 160
 
@@ -24,6 +25,8 @@ def round_reserves(ruin: Callable[[Array], Array] | None, unit: float, floor: fl
         # Dropping to 0 ends the search, which would otherwise extend the solve without limit.
         reach = _FARTHEST * unit
         found = capital(lambda u: np.where(u < reach, ruin(np.where(u < reach, u, 0)), 0), levels, unit)
+        if (found >= 0.99 * reach).any() and ruin(np.array([reach / 10]))[0] < top:
+            found = np.append(found, unit * _DECADES)
         found = found[(found > unit / _FARTHEST) & (found < 0.99 * reach)]
     rounded = {*map(_rounded, found)}
     if len(rounded) < 4:

@@ -137,7 +137,7 @@ class Comparison:
 
     def to_frame(self) -> Any:
         """The `columns` as a pandas DataFrame."""
-        return as_frame(self.columns)
+        return as_frame(self._lists)
 
     def to_html(
         self, path: str | os.PathLike[str] | None = None, *, title: str | None = None, notes: Sequence[str] = ()
@@ -168,11 +168,15 @@ class Comparison:
         return {name: np.append(self.columns[name], line)[first] for name, line in self._lines.items()}
 
     @property
+    def _lists(self) -> dict[str, list[float]]:
+        return {name: values.tolist() for name, values in self.columns.items()}
+
+    @property
     def _formula_rtol(self) -> float:
         return _GRIDDED_RTOL if self.model.environment.is_gridded else _FORMULA_RTOL
 
     def __repr__(self) -> str:
-        table = as_text({name: values.tolist() for name, values in self.columns.items()}, digits=5)
+        table = as_text(self._lists, digits=5)
         return table + "\n".join([*map(str, self.violations + self.disagreements)] or ["No bound is violated."])
 
 

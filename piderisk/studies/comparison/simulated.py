@@ -18,7 +18,8 @@ from .reserves import spread
 LEVEL = 0.9999  # so that a right curve leaves one of its intervals in under one report of a thousand
 _MOST_RESERVES = 10
 _LADDER_PATHS, _EXACT_PATHS, _STEPPED_PATHS = 25_000, 10_000, 4_000  # each takes a few tenths of a second
-_MAX_STEPS = 5_000  # with the default paths; the interval covers what is cut off
+_MAX_STEPS = 4_096  # with the default paths
+_CUT_SHORT = 0.2  # of the interval's width, which is about two standard errors
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,14 @@ class Simulation:
         """NaN at the reserves that were not simulated."""
         table = np.full((4, len(u)), math.nan)
         for reserve, estimate in self.estimates.items():
-            table[:, u == reserve] = np.array([estimate.probability, estimate.stderr, *estimate.interval(LEVEL)])[
-                :, None
-            ]
+            table[:, u == reserve] = np.array([estimate.probability, estimate.stderr, *_interval(estimate)])[:, None]
         return dict(zip(("simulated", "stderr", "low", "high"), table, strict=True))
+
+
+def _interval(estimate: Estimate) -> tuple[float, float]:
+    """Paths that ran out of steps bound ψ from below only, since the ruin still to come is an extrapolation."""
+    low, high = estimate.interval(LEVEL)
+    return low, 1.0 if estimate.truncation > _CUT_SHORT * (high - low) else high
 
 
 def simulation(
