@@ -5,6 +5,8 @@ so that tiny values far out keep their relative accuracy.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -12,10 +14,12 @@ from ...arrays import Array
 from ...grids.mesh import MAX_BYTES, check_size
 from ..level import LongRun
 from ..operator import Operator
+from ..operator.term import Term
 from .panel_system import PanelSystem
+from .past import Past
 
 _BATCH_BYTES = 1e8  # discount rates are solved together while their arrays stay below this
-_SAME_BLOCK = 1e-14  # equal panels under constant coefficients differ by rounding, and share one factorisation
+_SAME_BLOCK = 3e-14  # equal panels under constant coefficients differ by rounding, and share one factorisation
 
 
 def eliminate(
@@ -39,44 +43,40 @@ def _sweep(
     """A panel sees the next through one number per state. The past is carried as an affine function of those."""
     local, generator = operator.transport, operator.equation.states.generator
     (states, cells, order, columns), count, each = sources.shape, len(rates), np.arange(len(sources))
-    width = states + columns
-    past = np.zeros((count, cells * order, states, width), rates.dtype)
-    oldest = _oldest_panel_needed(operator)
-    responses, system, last_block = [], None, None
+    width, identity = states + columns, np.eye(states)
+    past, oldest = Past(count, cells, order, states, columns, rates.dtype), _oldest_panel_needed(operator) * order
+    couplings = [_Coupling.of(term) for term in operator.terms]
+    own_blocks = _own_blocks(operator, couplings)
+    flat = np.hstack([blocks.reshape(cells, -1) for blocks in own_blocks])
+    repeats = np.abs(np.diff(flat, axis=0)).max(1) <= _SAME_BLOCK * np.abs(flat[1:]).max(1)
+    pairs = [np.array([each, each]), *[coupling.pairs for coupling in couplings]]
+    responses = []
     for k in range(cells):
-        rows, seen = slice(k * order, (k + 1) * order), slice(oldest[k] * order, k * order)
-        block = _own_block(operator, k)
-        if system is None or np.abs(block - last_block).max() > _SAME_BLOCK * np.abs(block).max():
-            system, last_block = PanelSystem(block[None], generator, long_run, rates), block
+        if not k or not repeats[k - 1]:
+            block = np.zeros((1, states, order, states, order))
+            for (rows_of, columns_of), blocks in zip(pairs, own_blocks, strict=True):
+                block[0, rows_of, :, columns_of] += blocks[k]
+            system = PanelSystem(block, generator, long_run, rates)
 
-        # Columns: the numbers probed in this panel, the payoffs, and the numbers probed in the next.
+        # Columns: the numbers probed in the next panel, the payoffs, and the numbers probed in this one.
         right = np.zeros((count, states, order, width + states), rates.dtype)
-        right[..., states:width] = sources[:, k]
-        right[:, each, :, width + each] = local.ahead[:, k, None]
+        right[:, each, :, each] = local.ahead[:, k, None]
         if k:
-            right[..., :width] += local.behind[:, k] @ past[:, (k - 1) * order : k * order].swapaxes(1, 2)
-            for term in operator.terms:
-                used = term.members if term.mixing is None else term.mixing.any(0).nonzero()[0]
-                earlier = past[:, seen] if len(used) == states else past[:, seen, used]
-                history = term.matrix[rows, seen] @ earlier.reshape(count, earlier.shape[1], -1)
-                history = history.reshape(count, order, len(used), width)
-                if term.mixing is not None:
-                    history = term.mixing[:, used] @ history
-                right[:, term.members, :, :width] += history.swapaxes(1, 2) * term.rates[:, rows, None]
-        solved = -system.solve(right)
+            rows = slice(k * order, (k + 1) * order)
+            earlier = local.behind[:, k] @ past.last.swapaxes(1, 2)
+            for term, coupling in zip(operator.terms, couplings, strict=True):
+                history = coupling.mixed(past.summed(term.matrix[rows], oldest[k], coupling.used))
+                earlier[:, coupling.members] += history.swapaxes(1, 2) * term.rates[:, rows, None]
+            right[..., width:], right[..., states:width] = earlier[..., :states], earlier[..., states:]
+        right[..., states:width] += sources[:, k]
+        solved = system.solve(np.negative(right, out=right))
 
-        response = np.concatenate([solved[..., width:], solved[..., states:width]], -1)
-        step = None
+        response, step = solved[..., :width].copy(), None
         if k:
             probed = (local.probe[:, k - 1, None] @ solved)[:, :, 0]
-            known = np.concatenate([probed[..., width:], probed[..., states:width]], -1)
-            step = np.linalg.solve(np.eye(states) - probed[..., :states], known)
-            response += (solved[..., :states].reshape(count, -1, states) @ step).reshape(response.shape)
-            kept = past[:, oldest[min(k + 1, cells - 1)] * order : k * order].reshape(count, -1, width)
-            moved = kept[..., :states] @ step
-            moved[..., states:] += kept[..., states:]
-            kept[...] = moved
-        past[:, rows] = response.swapaxes(1, 2)
+            step = np.linalg.solve(identity - probed[..., width:], probed[..., :width])
+            response += (solved[..., width:].reshape(count, -1, states) @ step).reshape(response.shape)
+        past.append(response, step, oldest[min(k + 1, cells - 1)])
         responses.append(response)
         advance(1)
 
@@ -97,19 +97,48 @@ def _oldest_panel_needed(operator: Operator) -> Array:
     return np.minimum.accumulate(sees.argmax(1)[::-1])[::-1]
 
 
-def _own_block(operator: Operator, k: int) -> Array:
-    states, _, order = operator.drift.shape
-    rows, each = slice(k * order, (k + 1) * order), np.arange(states)
-    block = np.zeros((states, order, states, order))
-    block[each, :, each] = operator.transport.own[:, k]
-    for term in operator.terms:
-        own = np.broadcast_to(term.rates[:, rows, None] * term.matrix[rows, rows], (len(term.members), order, order))
+@dataclass(frozen=True)
+class _Coupling:
+    """Which states a term joins: `pairs` (2, n) with their `strengths`, and the `used` states that it reads."""
+
+    members: Array | slice
+    used: Array
+    mixing: Array | None
+    pairs: Array
+    strengths: Array
+    rows: Array  # for each pair, its place among the members
+
+    @classmethod
+    def of(cls, term: Term) -> Self:
+        members, each = term.members, np.arange(len(term.members))
+        together = slice(members[0], members[-1] + 1) if (np.diff(members) == 1).all() else members
         if term.mixing is None:
-            block[term.members, :, term.members] += own
-        else:
-            member, other = term.mixing.nonzero()
-            block[term.members[member], :, other] += term.mixing[member, other, None, None] * own[member]
-    return block
+            return cls(together, members, None, np.array([members, members]), np.ones(len(members)), each)
+        rows, others = term.mixing.nonzero()
+        used = np.unique(others)
+        return cls(
+            together, used, term.mixing[:, used], np.array([members[rows], others]), term.mixing[rows, others], rows
+        )
+
+    def mixed(self, history: Array) -> Array:
+        if self.mixing is None:
+            return history
+        is_diagonal = len(self.strengths) == len(self.mixing) == len(self.used) and self.mixing.diagonal().all()
+        return self.strengths[:, None] * history if is_diagonal else self.mixing @ history
+
+
+def _own_blocks(operator: Operator, couplings: list[_Coupling]) -> list[Array]:
+    """(panel, pair of states, node, node): each state with itself, then the pairs of each term."""
+    cells, order, k = operator.mesh.cells, operator.mesh.order, np.arange(operator.mesh.cells)
+    blocks = [operator.transport.own.swapaxes(0, 1)]
+    for term, coupling in zip(operator.terms, couplings, strict=True):
+        rates = (
+            term.rates.reshape(-1, cells, order)[coupling.rows % len(term.rates)] * coupling.strengths[:, None, None]
+        )
+        blocks.append(
+            rates.swapaxes(0, 1)[..., None] * term.matrix.reshape(cells, order, cells, order)[k, :, k][:, None]
+        )
+    return blocks
 
 
 def _eliminate_dense(

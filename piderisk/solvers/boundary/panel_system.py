@@ -23,7 +23,8 @@ class PanelSystem:
     def __init__(self, block: Array, generator: Array, long_run: LongRun, rates: Array) -> None:
         states, order = block.shape[1:3]
         self._long_run = long_run
-        matrix = np.array(np.broadcast_to(block, (len(rates), *block.shape[1:])), rates.dtype)
+        matrix = np.empty((len(rates), *block.shape[1:]), rates.dtype)
+        matrix[:] = block
         self._flat = matrix.reshape(len(rates), states * order, -1)
         self._flat.reshape(len(rates), -1)[:, :: states * order + 1] -= rates[:, None]
         self._split = states > 1 and np.abs(generator).max() > _SPLIT_FROM * np.abs(self._flat.diagonal(0, 1, 2)).max()
@@ -32,8 +33,8 @@ class PanelSystem:
             generator[anchors], generator[:, anchors] = 0, 0
             matrix[:, :, :, anchors] = long_run.chances.T @ matrix
             self._mix_rows(matrix)
-        for node in range(order if states > 1 else 0):
-            matrix[:, :, node, :, node] += generator
+        if states > 1:
+            np.einsum("rinjn->rnij", matrix)[...] += generator
         self._solvers = [_factored(single) for single in self._flat] if states * order >= _FACTORED_FROM else None
 
     def _mix_rows(self, array: Array) -> None:

@@ -65,40 +65,38 @@ class Profile:
 
     def lines(self, weights: Array, quantity: Quantity) -> "Lines":
         """The curves for the rows of `weights` over the states."""
-        mesh, column, sizes = self.operator.mesh, COLUMNS[quantity], np.abs(weights)
-        panel, values = mesh.panel, self.values @ column
-        smooth, steps, leftover = values, [], np.zeros(values.shape[:2])
+        operator, column, sizes = self.operator, COLUMNS[quantity], np.abs(weights)
+        mesh, panel, by_state = operator.mesh, operator.mesh.panel, self.values @ column
+        smooth, steps = np.tensordot(weights, by_state, 1), []
+        local = (panel.roughness if self._steps else panel.remainder)(smooth)
         for law, factor, rendered in self._steps:
-            factor = factor @ column
-            smooth = smooth - factor * rendered
-            leftover += np.ptp(factor, axis=2) * panel.roughness(rendered) * 4 / panel.order
-            steps.append((law, np.tensordot(weights, factor, 1)))
-        local = _ERROR_PER_ROUGHNESS * ((panel.roughness if steps else panel.remainder)(smooth) + leftover)
+            factor = np.tensordot(weights, factor @ column, 1)
+            left = (
+                panel.roughness(smooth - factor * rendered)
+                + np.ptp(factor, axis=2) * panel.roughness(rendered) * 4 / panel.order
+            )
+            # States that change within a node's spacing blur the steps, and then taking them out adds roughness.
+            factor *= (left < local)[..., None]
+            smooth, local = smooth - factor * rendered, np.minimum(left, local)
+            steps.append((law, factor))
+        local *= _ERROR_PER_ROUGHNESS
+
         # A layer too thin for the panel shows as a jump at its edge, and may leave the polynomial smooth.
-        absorbing, at_zero = self.operator.absorbing, float(_AT_ZERO @ column)
-        local[absorbing, 0] += np.abs(values[absorbing, 0] @ panel.at_left - at_zero)
-        noisy = self.operator.noise.any(2)
-        # Under stable motion alone no polynomial fits the first panel, which acts like moving the boundary a little.
-        singular = (self.operator.equation.stable_variance(np.ones(1))[:, 0] > 0) & ~noisy[:, 0]
-        local[singular] += _SHIFT * mesh.edges[1] * np.ptp(values[singular], axis=2) / mesh.widths
-        jumps = np.abs(values[:, 1:] @ panel.at_left - values[:, :-1] @ panel.at_right) * (noisy[:, 1:] | noisy[:, :-1])
+        absorbing, at_zero, noisy = operator.absorbing, float(_AT_ZERO @ column), operator.noise.any(2)
+        starts, ends = by_state @ panel.at_left, by_state @ panel.at_right
+        local[:, 0] += np.abs(weights @ ((starts[:, 0] - at_zero) * absorbing))
+        jumps = np.abs(weights @ ((starts[:, 1:] - ends[:, :-1]) * (noisy[:, 1:] | noisy[:, :-1])))
         local[:, 1:] = np.maximum(local[:, 1:], jumps * (mesh.widths[1:] >= mesh.widths[:-1] / 2))
         local[:, :-1] = np.maximum(local[:, :-1], jumps * (mesh.widths[:-1] >= mesh.widths[1:] / 2))
+        # Under stable motion alone no polynomial fits the first panel, which acts like moving the boundary a little.
+        if (singular := (operator.equation.stable_variance(np.ones(1))[:, 0] > 0) & ~noisy[:, 0]).any():
+            local += _SHIFT * mesh.edges[1] * sizes[:, singular] @ np.ptp(by_state[singular], axis=2) / mesh.widths
 
         def doubt(by_column: Array | None) -> Array:
             return np.zeros((len(weights), mesh.cells)) if by_column is None else sizes @ (by_column @ column).max(2)
 
         pinned = np.where(sizes @ ~absorbing > 1e-12, np.nan, at_zero)
-        return Lines(
-            mesh,
-            np.tensordot(weights, smooth, 1),
-            steps,
-            sizes @ local,
-            doubt(self.far_doubt),
-            doubt(self.time_doubt),
-            self.leak,
-            pinned,
-        )
+        return Lines(mesh, smooth, steps, local, doubt(self.far_doubt), doubt(self.time_doubt), self.leak, pinned)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from ...arrays import Array
 from ...errors import ModelError
 from ...grids.mesh import Grid, Mesh
 from ...progress import progress
+from ..jump_law import FEW_ATOMS
 from ..solution import Estimate, Query, Tolerance
 from .problem import Field, Problem, Rung, Setting, Target
 from .profile import Lines, Profile
@@ -18,7 +19,7 @@ from .splitting import split
 _LOCAL_SHARE, _FAR_SHARE, _TIME_SHARE = 0.4, 0.1, 0.2
 _GAP_SHARE = 0.25
 _ORDER_STEP, _DEEP_ORDER = 2, 13  # a rung that falls very far has narrow panels, which need no higher order
-_COARSE_SLACK = 15.0  # a smooth panel's local bound falls by more than this when the order takes a step
+_COARSE_SLACK = 35.0  # a smooth panel's local bound falls by more than this when the order takes a step
 # Only the moments of a panel's error reach other panels, and those are far smaller than the error itself.
 _BEYOND_SLACK, _BELOW_SLACK = 30.0, 100.0
 _MOST_STEPS, _MOST_ROUNDS, _MOST_PANELS = 4, 30, 480
@@ -26,10 +27,10 @@ _MOST_WORK = 1.5e12  # floating-point operations, about a minute
 _ROUNDING = 2e-12
 
 
-def first_order(tolerance: Tolerance, states: int) -> int:
+def first_order(tolerance: Tolerance, states: int, stepped: bool = False) -> int:
     """High orders need fewer unknowns, but a panel's work grows with the cube of states × order."""
     digits = -np.log10(max(tolerance.rtol, tolerance.atol * 10, 1e-13))
-    return int(np.clip(round(digits * (2 if states <= 4 else 1.6)), 7, 20))
+    return int(np.clip(round(digits * (2 if states <= 4 else 1.2 if stepped else 1.6)), 7, 20))
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,9 @@ class Refinement:
 
     def __init__(self, problem: Problem, target: Target, rung: Rung, tolerance: Tolerance, states: int) -> None:
         self.problem, self.target, self.rung, self.tolerance = problem, target, rung, tolerance
-        self.order = (
-            min(first_order(tolerance, states), _DEEP_ORDER) if rung.is_deep else first_order(tolerance, states)
-        )
+        stepped = any(d.claims and len(d.claims.at().atoms[0]) > FEW_ATOMS for d in problem.model.dynamics)
+        order = first_order(tolerance, states, stepped)
+        self.order = min(order, _DEEP_ORDER) if rung.is_deep else order
 
     def run(self) -> Refined:
         problem = self.problem
