@@ -75,13 +75,22 @@ def _joined(terms: list[Term]) -> Term:
 
 
 class _Factored:
-    def __init__(self, matrix: Array) -> None:
+    """A matrix that is `often` solved with is inverted, since a product is much faster than two substitutions."""
+
+    def __init__(self, matrix: Array, often: bool) -> None:
         # Rows differ by many powers of ten, which would mislead the choice of pivots.
         self._scale = 1 / (np.abs(matrix).max(1, keepdims=True) + 1e-300)
         self._factors = lapack.dgetrf(np.multiply(matrix, self._scale, order="F"), overwrite_a=True)[:2]
+        self._inverse = None
+        if often:
+            self._inverse = lapack.dgetri(*self._factors, lwork=64 * len(matrix), overwrite_lu=True)[0]
+            self._inverse *= self._scale.T
 
     def solve(self, right: Array) -> Any:
-        flat = np.multiply(right.reshape(len(self._scale), -1), self._scale, order="F")
+        flat = right.reshape(len(self._scale), -1)
+        if self._inverse is not None:
+            return (self._inverse @ flat).reshape(right.shape)
+        flat = np.multiply(flat, self._scale, order="F")
         return lapack.dgetrs(*self._factors, flat, overwrite_b=True)[0].reshape(right.shape)
 
 
@@ -109,7 +118,7 @@ class PanelFactors:
                 member, other = np.nonzero(term.mixing)  # type: ignore[arg-type]
                 rates = term.mixing[member, other, None] * term.rates[member, rows]  # type: ignore[index]
                 block[term.members[member], :, other] += rates[..., None] * term.matrix[rows, rows]
-            self._panels.append((factored := _Factored(block.reshape(groups * order, -1)), past))
+            self._panels.append((factored := _Factored(block.reshape(groups * order, -1), clock.shape[1] == 1), past))
             ahead = np.zeros((groups, order, groups))
             ahead[each, :, each] = -local.ahead[:, k]
             response = factored.solve(ahead)
@@ -143,7 +152,7 @@ class DenseFactors:
         states, cells, order = operator.drift.shape
         matrix, k, nodes = operator.dense(), np.arange(cells)[:, None], np.arange(order)
         matrix[k, :, nodes, k, :, nodes] += operator.equation.states.generator - shift * np.eye(states)
-        self._factored = _Factored(matrix.reshape(states * cells * order, -1))
+        self._factored = _Factored(matrix.reshape(states * cells * order, -1), True)
         self.work = float(states * cells * order) ** 3
 
     def solve(self, right: Array) -> Array:

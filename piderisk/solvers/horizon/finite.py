@@ -19,8 +19,10 @@ from ..level import Level
 from ..operator import FAR, Operator
 from ..outlook import Outlook
 from ..solution import Tolerance
+from .infinity import crash_chances
 from .moving import finest, with_edges
 from .ripples import Ripples
+from .seasons import Seasons
 
 _RUNG_REACHES = (30, 3e4, 3e8, 3e16, 3e32)  # in units of the distance that the reserve can drift or spread
 _RIPPLED = 14.0  # in the same units, how far ψ can be large enough to ripple
@@ -129,8 +131,15 @@ class FiniteProblem:
         return None
 
     @property
+    def leaves_fronts(self) -> bool:
+        """Whether a front that matters is not followed."""
+        return False
+
+    @property
     def obstacle(self) -> str:
         """What limits the accuracy, where that is known before the solve."""
+        if self.leaves_fronts:
+            return "more travelling jumps or kinks than can be followed, from a law's atoms or a drift without noise"
         return "" if self.resolves_ripples else "ripples too fine for the grid, from claims or waits of nearly one size"
 
     def ripple_error(self, mesh: Mesh, values: Array, frequency: float) -> Array:
@@ -163,15 +172,17 @@ class FiniteProblem:
         return further[further < FARTHEST * self.first.equation.unit]
 
     def at_infinity(self, profile: Profile) -> Array:
-        # Only a leveraged jump of the asset can ruin an infinite reserve in a finite time.
-        values = np.tile([0.0, 0.0, 1.0], (len(profile.values), 1))
+        crashed = np.zeros(len(profile.values))
         if any(outlook.crashes_can_ruin_any_reserve() for outlook in self.outlooks):
-            crashed = self._far_crashes(profile)
-            values[:, 1:] = np.column_stack([crashed, 1 - crashed])
-        return values
+            times = Seasons(self.first.equation, self.horizon).edges
+            crashed = crash_chances(profile.operator.equation, times)
+        return np.column_stack([0 * crashed, crashed, 1 - crashed])
 
-    def _far_crashes(self, profile: Profile) -> Array:
-        return profile.values[:, profile.operator.mesh.cells * 3 // 4, 0, 1]
+
+def by_cause(errors: Array, values: Array) -> Array:
+    """`errors` (panel) for each cause of ruin that is possible, in the shape of `values`."""
+    possible = values.any((0, 1, 2)) & (np.arange(values.shape[3]) < FAR)
+    return np.broadcast_to(errors[:, None, None] * possible, values.shape)
 
 
 def finite_profile(operator: Operator, values: Array, errors: Array) -> Profile:
@@ -182,8 +193,8 @@ def finite_profile(operator: Operator, values: Array, errors: Array) -> Profile:
     inner = max(min(mesh.edges.searchsorted(mesh.edges[-1] / 2) - 1, mesh.cells - 1), 0)
     later = np.abs(causes[:, inner] + errors[:, inner, :, :FAR]).max((0, 1)) / max(1 - escaped[:, inner, 0].max(), 1e-3)
 
-    def with_survival(by_cause: Array, survival: Array) -> Array:
-        return np.concatenate([by_cause, survival[..., None]], -1)
+    def with_survival(ruin: Array, survival: Array) -> Array:
+        return np.concatenate([ruin, survival[..., None]], -1)
 
     far = np.minimum(escaped, 1) * np.minimum(later, 1)
     return Profile(

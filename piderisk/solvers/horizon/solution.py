@@ -81,10 +81,12 @@ class HorizonSolution:
         stepped = SteppedProblem(first, tolerance, t, fronts, self._grid is not None)
         if "t" in first.equation.model.variables or (stepped.follows_fronts and fronts.last_until(_SEEN_FROM * t)):
             return self._solution(stepped)
-        if t == self._horizon:
-            return self._solution(TransformProblem(first, tolerance, t))
+        if fronts.last_until(t):
+            return self._solution(TransformProblem(first, tolerance, t, fronts=fronts))
         end = self._horizon / 2.0 ** math.floor(math.log2(self._horizon) - math.log2(t))
-        if stepped.follows_fronts and fronts.last_until(_SEEN_FROM * end / 2):
+        # A band has neither the fronts of its earlier times, nor one limit at infinity for all.
+        is_crashing = first.outlooks[0].crashes_can_ruin_any_reserve()
+        if t == self._horizon or is_crashing or fronts.last_until(_SEEN_FROM * end / 2):
             return self._solution(TransformProblem(first, tolerance, t))
         return self._remembered("band", end, lambda: self._solution(TransformProblem(first, tolerance, end, True)))
 

@@ -11,8 +11,9 @@ from ...arrays import Array
 from ...grids.mesh import Mesh
 from ..boundary.problem import Field, Rung, Setting
 from ..boundary.refinement import first_order
+from ..operator import FAR
 from ..outlook import Outlook
-from .finite import FiniteProblem, finite_profile
+from .finite import FiniteProblem, by_cause, finite_profile
 from .fronts import Fronts
 from .moving import distinct, with_edges
 from .radau import radau
@@ -23,6 +24,8 @@ from .stepping import Course, Stepper
 # The end of a step is right to twice the order of its inside, so the inside may miss the tolerance by this much.
 _SLACK, _SLACK_PER_LEVEL = 100.0, 0.25
 _MANY_STATES, _MANY_FRONTS = 12, 14
+# Shares of the tolerance for what two solves have in common: faint fronts, and where the iterations stop.
+_COMMON_RTOL, _COMMON_ATOL = 0.03, 0.05
 _BEHIND = 1 - 1e-12  # a reserve that only just reaches 0 at the horizon is not ruined, whatever the rounding
 _JUST_AFTER_ZERO = 1e-300
 
@@ -50,10 +53,8 @@ class SteppedProblem(FiniteProblem):
         return Ripples.none() if self.fronts.last_until(self.horizon) and not self.fronts.blur else super().ripples
 
     @property
-    def obstacle(self) -> str:
-        if self.fronts.last_until(self.horizon) and not (self.follows_fronts and self.fronts.are_all_followed):
-            return "more travelling kinks than can be followed, from a law's atoms or a drift without noise"
-        return super().obstacle
+    def leaves_fronts(self) -> bool:
+        return self.fronts.last_until(self.horizon) and not (self.follows_fronts and self.fronts.are_all_followed)
 
     @property
     def order(self) -> int | None:
@@ -115,9 +116,9 @@ class SteppedProblem(FiniteProblem):
         )
         values, doubt = stepper.run(advance)
         unseen = self.fronts.unseen(mesh, self.follows_fronts)
-        errors = np.zeros(values.shape)
-        errors[..., :2] = (doubt + unseen[:, None, None]) * np.abs(values[..., :2]).any((0, 1, 2))
-        errors += self.ripple_error(mesh, values, math.inf)
+        errors = by_cause(doubt + unseen + _COMMON_ATOL * self.tolerance.atol, values)
+        errors = errors + self.ripple_error(mesh, values, math.inf)
+        errors += _COMMON_RTOL * self.tolerance.rtol * np.abs(values * (1 - values[..., :FAR].sum(-1, keepdims=True)))
         profile = finite_profile(stepper.operators.still(_JUST_AFTER_ZERO, mesh), values, errors)
         profile = replace(profile, work=stepper.work)
         return lambda t: profile

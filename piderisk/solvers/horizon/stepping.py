@@ -25,7 +25,7 @@ _SHORTEST = 1e-12  # of the horizon
 # The last stage is read so much of a step early, to be on the near side of a break in time and of a meeting.
 _BEFORE_BREAK, _BEFORE_MEETING = 1e-11, 1e-7
 _NEWBORN = 30.0  # a panel that opens within a step keeps the error of the step's inside, which is so much larger
-_ITERATION_SHARE = 1e-3  # of the tolerance
+_ITERATION_SHARE = 3e-3  # of the tolerance
 _ROUGH_ESCAPE = 1e-8  # the chance of leaving by the far end only enters an error bound
 
 
@@ -101,7 +101,7 @@ class Stepper:
         errors = np.abs(np.tensordot(method.last_mode, history, 1)).sum(-1) * self._lasting(operators[-1], start, end)
         allowed = course.slack * course.tolerance.allowed(stages[-1, ..., :FAR].sum(-1).max(2, keepdims=True))
         allowed /= np.where(masses[0] < 1, _NEWBORN, 1)[:, None]
-        wanted = last.edges[:-1] < course.reach
+        wanted = (last.edges[:-1] < course.reach) & ~_closing(edges)
         excess = float(np.nan_to_num((errors / allowed)[:, wanted].max(), nan=1e30))
         if not converged:
             excess = max(excess, 3.0**method.stages)
@@ -123,9 +123,8 @@ class Stepper:
             mesh = self._as_mesh(edges[0])
             return edges, [self.operators.still(t, mesh) for t in times]
         speeds, read = method.finer_derivative @ (finer - finer[0]) / step, edges[1:].copy()
-        if (np.diff(read[-1]) < 1e-4 * np.diff(read[-2])).any():
-            for table in (read, speeds, times):
-                table[-1] += _BEFORE_MEETING * (table[-2] - table[-1])
+        if _closing(edges).any():
+            read[-1] += _BEFORE_MEETING * (read[-2] - read[-1])
         return edges, [
             self.operators.moving(t, Mesh(apart(row), order), Mesh(speed, order).nodes)
             for t, row, speed in zip(times, read, speeds, strict=True)
@@ -167,3 +166,8 @@ class Stepper:
         x = np.array([0, self._course.equation.unit])
         noise = np.array([self._seasons.at(t).half_variance(x).max() for t in self._seasons.samples])
         return float(max(noise.min() / (noise.max() + 1e-300), 0.01))
+
+
+def _closing(edges: Array) -> Array:
+    """The panels that vanish at the step's end, where their values mean nothing."""
+    return np.diff(edges[-1]) < 1e-4 * np.diff(edges[-2])

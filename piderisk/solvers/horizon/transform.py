@@ -12,7 +12,8 @@ from ..boundary.elimination import eliminate
 from ..boundary.problem import Field, Setting
 from ..boundary.profile import Profile
 from ..operator import discretise
-from .finite import FiniteProblem, finite_profile
+from .finite import FiniteProblem, by_cause, finite_profile
+from .fronts import Fronts
 from .inversion import Inversion
 
 _MOST_DAMPING = 25.0  # rounding grows as exp(damping / 2), and from here it would outweigh the aliasing
@@ -25,11 +26,16 @@ class TransformProblem(FiniteProblem):
     """The horizon alone; or, with more terms, the whole `band` of times from half of it on."""
 
     band: bool = False
+    fronts: Fronts | None = None  # those that matter at the horizon, if the states are too many to follow them
+
+    @property
+    def leaves_fronts(self) -> bool:
+        return self.fronts is not None
 
     @property
     def most_effort(self) -> int:
-        """More terms are no use against a ripple that is beyond reach."""
-        return 5 if self.resolves_ripples else 0
+        """More terms are no use against a front, or a ripple that is beyond reach."""
+        return 0 if self.obstacle else 5
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -38,7 +44,9 @@ class TransformProblem(FiniteProblem):
     def solve(self, mesh: Mesh, setting: Setting, advance: Callable[[int], None]) -> Field:
         level = self.level(setting)
         damping = min(math.log(20 / self.tolerance.atol), _MOST_DAMPING)
-        terms = round(damping * (2.6 if self.band else 1.35) * _TERMS_PER_EFFORT**setting.effort)
+        terms = round(
+            damping * (2.6 if self.band else 1.35) * _TERMS_PER_EFFORT ** (setting.effort + self.leaves_fronts)
+        )
         smoothed, frequency = round(terms * (0.8 if self.band else 0.65)), self.finest_ripple[1]
         terms += round(_TERMS_PER_RADIAN * frequency * self.horizon)
         inversion = Inversion(self.horizon, damping, terms, smoothed)
@@ -50,6 +58,8 @@ class TransformProblem(FiniteProblem):
         @functools.lru_cache(maxsize=4)
         def at(t: float) -> Profile:
             values, errors = inversion.invert(transforms, t)
+            if self.fronts is not None:
+                errors += by_cause(self.fronts.unseen(mesh, are_followed=False), values)
             return finite_profile(operator, values, errors + self.ripple_error(mesh, values, frequency))
 
         return at
