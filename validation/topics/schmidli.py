@@ -41,9 +41,9 @@ def checks() -> Iterator[Check]:
 
     classical = pr.RiskModel(pr.Gamma(2, 0.5), premium=_PREMIUM, sigma=_SIGMA)
     curve, formula = pr.solve(classical), pr.approximations(classical)["cramer_lundberg"]
-    found = [curve.by_claim(40), curve.by_perturbation(40)]
+    causes = [curve.by_claim(40), curve.by_perturbation(40)]
     yield agreement(
-        "ruin by each cause", "Proposition 2.3", found, [formula.by_claim(40), formula.by_perturbation(40)], 1e-7
+        "ruin by each cause", "Proposition 2.3", causes, [formula.by_claim(40), formula.by_perturbation(40)], 1e-7
     )
     yield from _stable_checks()
 

@@ -78,6 +78,10 @@ class Resolution:
     floor: float = 1e-9
     order: int | None = None
 
+    def __post_init__(self) -> None:
+        if self.horizon == 0:  # nothing happens, so any finite horizon's grid serves
+            object.__setattr__(self, "horizon", 1.0)
+
 
 class Arrivals(Part, ABC):
     """A kind of claim arrivals."""

@@ -101,3 +101,14 @@ def test_an_eigenvalue_converges_at_twice_the_nodes_per_panel(order):
         principal = linalg.eigvals(states.generator - 0.5 * states.claims).real.max()
         errors.append(abs(principal - (1 - math.sqrt(3)) / 2))
     assert math.log2(errors[0] / errors[1]) > 2 * order - 0.3
+
+
+def test_high_levels_stay_stable_where_the_density_is_infinite_at_an_end(ruin):
+    states, premium = states_of(pr.Cox("10.5 * (1 - z)", "11.7 * sqrt(z)", "z", domain=HALF_LINE), 1.8, level=4)
+    assert states.size < 100
+    assert ruin(states, premium, [0]) @ states.weights(None) == pytest.approx(1 / 1.8, rel=1e-10)
+
+
+def test_a_drift_off_the_grid_is_stable():
+    states, _ = states_of(pr.Cox(1, 0.05, "z", domain=HALF_LINE), 2, start=1.0, horizon=2.0)
+    assert linalg.eigvals(states.generator).real.max() < 1e-8

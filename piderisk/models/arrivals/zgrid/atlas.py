@@ -87,8 +87,7 @@ class Atlas:
                     "horizon: inf is out of reach, since z has no unique stationary law. "
                     "Give a start with a finite horizon, or a drift or domain that holds z back, or use simulate."
                 )
-            # Without mixing, z keeps its sharp changes in time, which the planner's estimates understate.
-            tolerance = _TOLERANCE if horizon == math.inf or self.land is None else _HORIZON_TOLERANCE
+            tolerance = _TOLERANCE if horizon == math.inf else _HORIZON_TOLERANCE
             floor = resolution.floor if horizon == math.inf else _HORIZON_FLOOR
             return Planner(land, lambda depth: ruin_demand(land, dynamics, horizon, depth), tolerance, floor)
 

@@ -8,6 +8,7 @@ from .demand import Demand, Importance
 from .grid import ZGrid
 from .landscape import Landscape
 
+_NOISE = 2e-14
 _NEXT_MODES = 0.2  # error over estimate, as measured on Ornstein-Uhlenbeck and square-root diffusions
 
 
@@ -30,7 +31,9 @@ def panel_errors(land: Landscape, grid: ZGrid, demand: Demand, weights: Importan
             for j, operator in enumerate(grid.operators):
                 images = shapes @ operator.matrix[own, own].T + shapes * potential[j, own]
                 stiffness = np.sqrt(np.abs(images) ** 2 @ stencil.shares)
-                terms = (stiffness * np.abs(last @ solution[own, j])) @ np.abs(shapes @ adjoint[own, j])
+                # Modes at the level of rounding would call for ever narrower panels, which only add to it.
+                above_rounding = np.maximum(np.abs(last @ solution[own, j]) - _NOISE * np.abs(solution).max(), 0)
+                terms = (stiffness * above_rounding) @ np.abs(shapes @ adjoint[own, j])
                 modes = np.abs(stencil.values_to_modes[1:][-4:] @ solution[own, j])
                 decay = np.clip(modes[-2:].sum() / (modes[:-2].sum() + 1e-300), 0.03, 1) if len(modes) > 3 else 1
                 errors[k] = max(errors[k], terms.max() * decay**2)

@@ -28,7 +28,7 @@ class ZGrid:
 
     motion: Motion
     panels: Panels
-    is_transient: bool = False
+    is_carried: bool = False
 
     @cached_property
     def operators(self) -> list[Operator]:
@@ -38,7 +38,7 @@ class ZGrid:
         """A z that drifts off the grid comes to rest in the last panel. Reflecting it there would be unstable."""
         drift, spread = diffusion.coefficients(z)
         edges = self.panels.edges
-        for side, inner, outward in ((0, 1, -1), (-1, -2, 1)) if self.is_transient else ():
+        for side, inner, outward in ((0, 1, -1), (-1, -2, 1)) if self.is_carried else ():
             leaves = outward * diffusion.drift(z=self.panels.sides[side, side]) > 0
             if leaves and edges[side] != self.motion.domain[side]:
                 share = np.minimum((edges[side] - z) / (edges[side] - edges[inner]), 1)

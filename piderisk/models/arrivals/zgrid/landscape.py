@@ -40,6 +40,7 @@ class Landscape:
     bulk: tuple[float, float]
     starts: tuple[float, float]
     is_transient: bool = False
+    is_carried: bool = False  # off any grid, by a drift that outweighs the noise
 
     @classmethod
     def stationary(cls, motion: Motion, anchor: float | None = None) -> Self | None:
@@ -80,8 +81,8 @@ class Landscape:
     def transient(cls, motion: Motion, start: float, horizon: float) -> Self:
         """From one start: Chernoff's bound P(τ_z <= T) <= exp(q T) E exp(-q τ_z), with its exponent in WKB form."""
         z, widths, drift, spread = _scan(motion, [start])
-        horizon *= 2  # without noise, z would touch the grid's end just at the horizon
         outward, index = drift * np.sign(z - start), min(int(z.searchsorted(start)), len(z) - 1)
+        outward = np.maximum(outward, 2 * outward)  # else a z without noise would touch the end just at the horizon
         log_reach = np.zeros(len(z))
         with np.errstate(all="ignore"):
             for q in 1.5 ** np.arange(30) / horizon:
@@ -93,8 +94,9 @@ class Landscape:
         low, high = likely.min(initial=start), likely.max(initial=start)
         room = 1e-3 * (high - low if high - low > 1e-11 else max(abs(start), 1))
         bulk = _snapped((low - room, high + room), motion.domain, 0.05)
+        is_carried = bool((outward * (high - low) > spread)[:, log_reach > -20].any())
         return cls(
-            motion, z, log_reach, log_reach, log_reach, 0 * z, spread.max(0), start, bulk, bulk, is_transient=True
+            motion, z, log_reach, log_reach, log_reach, 0 * z, spread.max(0), start, bulk, bulk, True, is_carried
         )
 
     @cached_property

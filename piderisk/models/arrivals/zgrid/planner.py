@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -30,7 +29,7 @@ _MAX_LOG_DROP = 18.0
 _CORE_LOG_DROP = 6.0  # beyond the bulk, where the first tail panel begins
 _TAIL_LOG_DROP = 26.0
 _BUFFERS = (0.55, 0.78)  # of the way to the end of a transient range, half of which is travelled by the horizon
-_MAX_SWEEPS = 30
+_MAX_SWEEPS, _LATER_SWEEPS = 30, 3  # of refinement; after level 0 the layout is known, and little should change
 _FIT = np.linalg.pinv(legendre.legvander(SAMPLES, 2))
 _REMEDY = "Use fewer regimes, smoother coefficients or a start nearer the usual values of z"
 
@@ -54,11 +53,12 @@ class Planner:
         return self._levels[level]
 
     def even_grid(self, order: int, count: int) -> ZGrid:
-        """`count` equal panels over the range of level 2, cut also at breaks."""
+        """`count` equal panels over the range of level 2, cut also at breaks. All share one stencil."""
         demand, _, window = self._survey(2)
         edges = np.union1d(np.linspace(*window, count + 1), self._breaks(demand, window))
         check_size(order * (len(edges) - 1) * len(self.land.motion.diffusions), "Use a lower level")
-        return self._build([(left, right, order) for left, right in pairwise(edges)])
+        stencils = [Stencil.of(order, np.zeros(1))] * (len(edges) - 1)
+        return ZGrid(self.land.motion, Panels(edges, stencils), self.land.is_carried)
 
     def _survey(self, level: int) -> tuple[Demand, Importance, tuple[float, float]]:
         tolerance, floor = self.tolerance / _GAIN**level, max(self.floor / _DEEPER**level, 1e-250)
@@ -66,7 +66,7 @@ class Planner:
         weights = importance(self.land, demand, tolerance, floor)
         untilted = self.land.window(math.log(tolerance / 3))
         self.land.check_defined(untilted)
-        window = self.land.extent(weights.z, weights.log_weight, math.log(tolerance / 3), untilted)
+        window = self.land.extent(weights.z, weights.log_weight, math.log(tolerance / (3 * _DECAY_LENGTHS)), untilted)
         return demand, weights, window
 
     def _next_level(self) -> ZGrid:
@@ -75,20 +75,11 @@ class Planner:
         tolerance = max(self.tolerance / _GAIN**level, _ROUNDING)
         cells = self._widened(self._levels[-1].panels, window) if level else [(*window, _MIN_ORDER)]
         cells = _cut(cells, self._breaks(demand, window), 1e-9)
-        if not level:
-            far = [] if self.land.starts == self.land.bulk else [*self.land.bulk, *self.land.starts]
-            cells = _cut(cells, np.array(far), 0.01)
-            # A drift carries z into the grid's end, which must stay in panels of its own.
-            if self.land.is_transient:
-                shares = np.outer(np.array(self.land.bulk) - self.land.centre, _BUFFERS).ravel()
-                cells = _cut(cells, self.land.centre + shares, 0.05)
-            # No one weight suits regimes that move differently, so narrower panels must make up for it.
-            if not self.land.motion.is_alike(weights.z):
-                cells = _cut(cells, np.array([self.land.centre, *self.land.bulk]), 0.05)
+        cells = cells if level else _cut(cells, self._first_cuts(weights.z), 0.01)
         cells = _cut(cells, self._contours(window), 0.12)
         cells = [part for cell in cells for part in self._tilt_resolved(cell, weights, tolerance)]
         regimes = len(self.land.motion.diffusions)
-        for _ in range(_MAX_SWEEPS):
+        for _ in range(_LATER_SWEEPS if level else _MAX_SWEEPS):
             check_size(regimes * sum(order for _, _, order in cells), _REMEDY)
             grid = self._build(cells)
             misses = panel_errors(self.land, grid, demand, weights) / tolerance
@@ -100,6 +91,22 @@ class Planner:
             cells = [part for cell in raised for part in self._split(cell)]
         return grid
 
+    def _first_cuts(self, z: Array) -> Array:
+        land, cuts = self.land, [np.empty(0)]
+        if land.starts != land.bulk:
+            cuts.append(np.array([*land.bulk, *land.starts]))
+        # A drift carries z into the grid's end, which must stay in panels of its own.
+        if land.is_carried:
+            cuts.append(land.centre + np.outer(np.array(land.bulk) - land.centre, _BUFFERS).ravel())
+        # No one weight suits regimes that move differently, so narrower panels must make up for it.
+        if not land.motion.is_alike(z):
+            cuts.append(np.array([land.centre, *land.bulk]))
+        # Nor can a smooth weight follow a density that is infinite at an end.
+        for end, inward in zip(land.motion.domain, (land.scale, -land.scale), strict=True):
+            if end in land.bulk and np.diff(land.at(land.log_density, end + inward * np.array([1e-3, 1e-6]))) > 1:
+                cuts.append(end + inward * np.array([4.0, 1.0]))
+        return np.concatenate(cuts)
+
     def _breaks(self, demand: Demand, window: tuple[float, float]) -> Array:
         scan = self.land.spaced(window, 200)
         near_ends = np.array(window) + 1e-6 * (scan[[0, -1]] - window)
@@ -109,11 +116,10 @@ class Planner:
         """Edges in the tails at even drops of the likelihood, and at each power of 8 in distance."""
         land = self.land
         deepest = land.at(land.log_reach, np.array(window)).clip(-700).min()
-        depths = [
-            _CORE_LOG_DROP,
-            *np.arange(_CORE_LOG_DROP + _TAIL_LOG_DROP, -deepest - _TAIL_LOG_DROP / 2, _TAIL_LOG_DROP),
-        ]
-        points = [land.window(-depth) for depth in depths if not land.is_transient]
+        # The first two levels save a panel in each tail. Later ones need weights that follow the density closely.
+        step, least = (_MAX_LOG_DROP, 5.0) if len(self._levels) > 1 else (_TAIL_LOG_DROP, _TAIL_LOG_DROP / 2)
+        depths = [_CORE_LOG_DROP, *np.arange(_CORE_LOG_DROP + step, -deepest - least, step)]
+        points = [land.window(-depth) for depth in depths if not land.is_carried]
         distances = 2 * land.scale * 8.0 ** np.arange(1, 16)
         return np.concatenate([np.ravel(points), land.centre - distances, land.centre + distances])
 
@@ -140,7 +146,7 @@ class Planner:
     def _log_density(self) -> Array:
         """The stationary density, but flat between the bulk and a far start."""
         land = self.land
-        if land.is_transient:  # a weight that falls along the drift would be unstable
+        if land.is_carried:  # a weight that falls along the drift would be unstable
             return np.zeros(len(land.z))
         beyond = land.at(land.log_density, np.clip(land.z, *land.bulk)) + land.log_reach
         far = (land.z < land.bulk[0]) & (land.starts[0] < land.bulk[0])
@@ -160,7 +166,7 @@ class Planner:
             if cell not in self._stencils:
                 self._stencils[cell] = Stencil.of(int(cell[2]), self._log_weight(*cell[:2]))
         edges = np.array([cells[0][0], *[right for _, right, _ in cells]])
-        return ZGrid(self.land.motion, Panels(edges, [self._stencils[cell] for cell in cells]), self.land.is_transient)
+        return ZGrid(self.land.motion, Panels(edges, [self._stencils[cell] for cell in cells]), self.land.is_carried)
 
     def _tilt_resolved(self, cell: Cell, weights: Importance, tolerance: float, depth: int = 0) -> list[Cell]:
         """The cell with an order that follows the growth of the solution and the fall of the law, or its parts."""
