@@ -5,7 +5,18 @@ import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from piderisk import Empirical
+
 REPEAT_SECONDS = 0.7  # quick work is repeated for this long, and its best time counts
+ONE_RUN_SECONDS = 3.0  # a curve that takes longer is timed only once
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the command line asks of the topics whose `rows` take an argument."""
+
+    peer_seconds: float = 10.0  # the longest run that a peer is given
+    losses: Empirical | None = None
 
 
 @dataclass(frozen=True)
@@ -17,7 +28,10 @@ class Cost:
 
 @dataclass(frozen=True)
 class Row:
-    """`work` should take at most `most` times as long as `baseline`, within `megabytes`."""
+    """`work` should take at most `most` times as long as `baseline`, within `megabytes` and the relative `error`.
+
+    `milder` is a second, easier limit on the ratio, which is reported beside the first.
+    """
 
     work: str
     cost: Cost
@@ -25,15 +39,39 @@ class Row:
     baseline_cost: Cost
     most: float | None = None
     megabytes: float | None = None
+    error: float | None = None
+    milder: float | None = None
 
     @property
     def ratio(self) -> float:
         return self.cost.seconds / self.baseline_cost.seconds
 
     @property
+    def targets(self) -> list[tuple[str, bool]]:
+        """Each limit in words, and whether it is met."""
+        found = [(as_ratio(most), self.ratio <= most) for most in (self.most, self.milder) if most is not None]
+        if self.megabytes is not None:
+            found.append((f"{self.megabytes:,.0f} MB", (self.cost.megabytes or 0) <= self.megabytes))
+        if self.error is not None:
+            found.append((f"error {self.error:.0e}", self.cost.error is not None and self.cost.error <= self.error))
+        return found
+
+    @property
     def met(self) -> bool:
-        quick = self.most is None or self.ratio <= self.most
-        return quick and (self.megabytes is None or (self.cost.megabytes or 0) <= self.megabytes)
+        return all(met for _, met in self.targets)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A line whose peer is not installed."""
+
+    work: str
+    cost: Cost
+    reason: str
+
+
+def as_ratio(ratio: float) -> str:
+    return f"{ratio:,.0f}x" if ratio >= 100 else f"{ratio:.3g}x" if ratio >= 1 else f"1/{as_ratio(1 / ratio)[:-1]}"
 
 
 def best_time(work: Callable[[], object]) -> float:
@@ -48,9 +86,13 @@ def best_time(work: Callable[[], object]) -> float:
 
 def measure(work: Callable[[], object], error: float | None = None) -> Cost:
     """The time and peak memory of `work`, which must build its model afresh so that no table is reused."""
-    seconds = best_time(work)
+    return Cost(best_time(work), peak_megabytes(work), error)
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    """Counts what Python and NumPy allocate, not a compiled library's own buffers."""
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return Cost(seconds, peak / 1e6, error)
+    return peak / 1e6

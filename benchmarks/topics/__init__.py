@@ -1,1 +1,1 @@
-"""One module per topic. Each has a TITLE, a POSITION in the output, and `rows()`, which yields Row objects."""
+"""One module per topic. Each has a TITLE, a POSITION in the output, and `rows()` or `rows(options)`, to yield Rows."""
