@@ -183,3 +183,11 @@ def test_leverage_lets_a_crash_ruin_an_infinite_reserve():
     curve = pr.solve(pr.RiskModel(UNIT, premium=1.2, investment=investment), horizon=2)
     for t in (2, 1.3):
         assert curve(math.inf, t=t) == pytest.approx(-math.expm1(-0.3 * 3 / 8 * t), rel=1e-9)
+
+
+@pytest.mark.parametrize(("barrier", "t"), [(2, 3), (9, 80)])
+def test_a_drift_that_turns_back_at_a_barrier_holds_the_reserve_there(barrier, t):
+    # From below, it cannot matter how hard the premium pushes back above the barrier.
+    turning, paying = (pr.RiskModel(UNIT, premium=f"where(x < {barrier}, 1.8, {above})") for above in (-0.5, 0))
+    u = np.array([0, 1, barrier])
+    np.testing.assert_allclose(pr.solve(turning, horizon=t)(u), pr.solve(paying, horizon=t)(u), rtol=1e-6)

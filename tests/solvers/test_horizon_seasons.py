@@ -89,7 +89,9 @@ def test_stepping_and_the_transform_agree_on_stable_motion():
 
 def test_many_regimes_that_are_alike_are_one():
     generator = np.roll(np.eye(14), 1, 1) + np.roll(np.eye(14), -1, 1) - 2 * np.eye(14)
-    model = pr.RiskModel(pr.Exponential(INDEX), arrivals=pr.Markov(generator, [1] * 14), loading=0.2, interest=YIELD)
+    model = pr.RiskModel(
+        pr.Exponential(INDEX), arrivals=pr.Markov(generator, [1] * 14), premium=f"1.2*{INDEX}", interest=YIELD
+    )
     assert_same(model, 1, STEADY, 1)
 
 

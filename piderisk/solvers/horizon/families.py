@@ -24,6 +24,7 @@ _THIN_NOISE = 40.0  # a front that travels this many times its own width is as g
 _MOST_DRIFTS, _MOST_BIRTHS, _MOST_SEEDS = 6, 40, 8
 _MOST_JUMPS, _MOST_BENT_JUMPS = 300, 10
 _TIMES = 96
+_BESIDE = 300 * SAME_PLACE  # in units; just far enough from a threshold to be told from it
 _JUMP_HARM, _KINK_HARM = 3.0, 0.15  # the error that a front of strength 1 causes inside a panel
 
 
@@ -115,7 +116,7 @@ class Families:
         times, t = self.times, max(self.seasons.horizon * (1 - 1e-9) - birth, 0)
         equation = self.seasons.at(t)
         drifts = equation.drift(equation.unit * np.append(0, 1.7 ** np.arange(-6, 12.0)))[state]
-        rows = list(self._copies(t, birth, drifts[0] < 0, np.ptp(drifts) > 0))
+        rows = list(self._copies(t, birth, self._thresholds(t, state), drifts[0] < 0, np.ptp(drifts) > 0))
         if not rows:
             return None
         starts, shifts, chances = (np.concatenate(part) for part in list(zip(*rows, strict=True))[:3])
@@ -134,10 +135,18 @@ class Families:
         pace = self.jump_counts[-1] / self.seasons.horizon / (np.abs(drifts[:9]).mean() + 1e-300)
         return Family(paths, harms * (paths.positions(times) >= 0), is_jump, next(iter(leaders), None), pace)
 
-    def _copies(self, t: float, birth: float, falls: bool, bent: bool) -> Iterator[_Copies]:
+    def _thresholds(self, t: float, state: int) -> Array:
+        """One that the drift approaches from both sides sends out two fronts, and counts twice."""
+        equation, places = self.seasons.at(t), self.seasons.thresholds(t)[:_MOST_SEEDS]
+        sides = places + np.array([[-_BESIDE], [_BESIDE]]) * equation.unit
+        below, above = equation.drift(np.maximum(sides, 0))[state]
+        attracts = (below > 0) & (above <= 0) | (below >= 0) & (above < 0)
+        return np.append(places[~attracts], sides[:, attracts])
+
+    def _copies(self, t: float, birth: float, thresholds: Array, falls: bool, bent: bool) -> Iterator[_Copies]:
         """Seeds moved by some jumps `before` they set out and some `after`, which differs if the drift is bent."""
         atoms = Atoms.of(self.seasons.at(t), self._weights)
-        seeds = atoms.echoes(self.seasons.thresholds(t)[:_MOST_SEEDS])
+        seeds = atoms.echoes(thresholds)
         if not (falls or (seeds > 0).any() or (atoms.sizes > 0).any()):
             return
         counts = np.maximum(self.jump_counts - np.interp(birth, self.times, self.jump_counts), 1e-300)

@@ -17,9 +17,13 @@ _REUSED_SHIFTS = 2.2  # factors serve steps this many times longer or shorter th
 _GROWING = 0.3  # a panel that starts a step below this share of its width takes its mass along, not its values
 
 
-def growing(widths: Array) -> Array:
+def growing(widths: Array, operator: Operator) -> Array:
     """(point, panel): the factor under which a panel's values are a polynomial in time. A newborn's are forgotten."""
-    return np.where(widths[0] < _GROWING * widths[-1], widths / (widths[-1] + 1e-300), 1)
+    panel, drift = operator.mesh.panel, operator.drift
+    least, grows = 1e-6 * np.abs(drift).max(2), widths[0] < _GROWING * widths[-1]
+    # Where the drift meets itself nothing flows in, so the panel beyond must remember its edge's value.
+    grows[1:] &= ~((drift @ panel.at_right > least)[:, :-1] & (drift @ panel.at_left < -least)[:, 1:]).any(0)
+    return np.where(grows, widths / (widths[-1] + 1e-300), 1)
 
 
 class StageSolver:

@@ -90,7 +90,10 @@ class Stepper:
         course, method, step = self._course, self._course.method, end - start
         edges, operators = self._laid_out(start, step)
         first, last = self._as_mesh(edges[0]), self._as_mesh(edges[-1])
-        begin, masses = projected(self._values, self._mesh, first), growing(np.diff(edges))
+        begin, masses = (
+            projected(self._values, self._mesh, first),
+            growing(np.diff(edges), operators[len(operators) // 2]),
+        )
         exact = _ITERATION_SHARE * course.tolerance.allowed(np.maximum(begin, 1e-3 * step / end))
         exact[..., FAR] = _ROUGH_ESCAPE
         stages, converged = self._solver.solve(
@@ -158,6 +161,10 @@ class Stepper:
             spread = spread + operator.noise * self._steady_noise
             for place in course.fronts.leaders(np.array([start, end]))[-1] if course.follows_fronts else []:
                 scale = np.minimum(scale, np.abs(x - place))
+        # A layer at 0 that is still too thin for its panel makes all of that panel ring.
+        scale = np.minimum(
+            scale, np.where(spread > 0, operator.mesh.edges[:-1, None] + 5 * np.sqrt(spread * end), np.inf)
+        )
         return course.importance[:, None, None] / (1 + spread * (self._seasons.horizon - end) / scale**2) ** 2
 
     @cached_property

@@ -68,6 +68,13 @@ def transport(mesh: Mesh, drift: Array, noise: Array, absorbing: Array, rightwar
         probe = probe + turned * slope_left / penalty
         behind -= (~on_left * scaled * lift_left / before)[..., None] * slope_right
 
+    # Where the drift meets itself at an edge, the reserve waits there for a jump: ψ at that edge feels no drift.
+    quiet, waits = ~noisy & ~rightward[:, None], np.zeros(noisy.shape, bool)
+    waits[:, 1:] = (quiet & (drift_right > 0))[:, :-1] & (quiet & (drift_left < 0))[:, 1:]
+    if waits.any():
+        own[waits] -= np.outer(lift_left, left) / (left @ lift_left) @ own[waits]
+        at_left[waits] = 0
+
     at_left[~absorbing, 0] = 0
     own += at_left[..., None] * left - at_right[..., None] * right
     behind -= at_left[..., None] * right
