@@ -48,6 +48,8 @@ def plot_comparison(comparison: "Comparison", ax: "Axes | None", ratios: bool) -
     when = "" if comparison.horizon == math.inf else f" by $t = {comparison.horizon:g}$"
     ax.set_ylabel("ratio to the solved curve" if ratios else f"probability of ruin{when}")
     label_reserves(ax, u)
+    # The frame would hide the intervals at the first and the last reserve.
+    ax.set_xlim((-0.015 * u[-1], 1.015 * u[-1]) if ax.get_xscale() == "linear" else (-0.5 * u[1], 1.3 * u[-1]))
     ax.grid(alpha=0.3)
     if ax.lines:
         ax.legend(fontsize="small")

@@ -26,7 +26,7 @@ def headlines(comparison: "Comparison") -> list[str]:
     curve, horizon = comparison.curve, comparison.horizon
     when = "at any future time" if horizon == math.inf else f"by time {number(horizon)}"
     if curve is None:
-        return ["The solver cannot take this model, so this report has no solved curve.", comparison.absent["curve"]]
+        return ["This report has no solved curve.", as_sentence(comparison.absent["curve"])]
     if curve.certain_ruin:
         reason = repr(curve).removeprefix("<RuinCurve: ruin is certain, ").removesuffix(">")
         return [f"Ruin is certain, whatever the initial reserve, {reason}."]
@@ -62,6 +62,10 @@ def verdicts(comparison: "Comparison") -> list[Verdict]:
     return [check(comparison) for check in (_accuracy, _exact, _bounds, _simulation, _convergence, _residual)]
 
 
+def _all(count: int, noun: str) -> str:
+    return f"the one {noun}" if count == 1 else f"both {noun}s" if count == 2 else f"all {count} {noun}s"
+
+
 def _accuracy(comparison: "Comparison") -> Verdict:
     assert comparison.curve is not None
     remarks = comparison._record.remarks
@@ -90,7 +94,7 @@ def _bounds(comparison: "Comparison") -> Verdict:
         return Verdict("Bounds", "failed", " ".join(f"Violated: {finding}." for finding in comparison.violations))
     if not count:
         return Verdict("Bounds", "absent", "No bound applies to this model.")
-    which = "the one bound that applies" if count == 1 else f"all {count} bounds that apply"
+    which = _all(count, "bound")
     return Verdict(
         "Bounds", "passed", f"The curve respects {which}, at each of {len(comparison._everywhere['u']):,} reserves."
     )
@@ -102,14 +106,14 @@ def _simulation(comparison: "Comparison") -> Verdict:
         return Verdict("Simulation", "absent", as_sentence(comparison.absent["simulation"]))
     if found := [finding for finding in comparison.disagreements if finding.name == "simulation"]:
         return Verdict("Simulation", "failed", f"The curve leaves {found[0].count} of the intervals: {found[0]}.")
-    which = "the one simulated interval" if count == 1 else f"all {count} simulated intervals"
+    which = _all(count, "simulated interval")
     wide = len(
         np.unique(comparison.u[(columns["high"] - columns["low"] > _LOOSE * columns["psi"]) & (columns["psi"] > 0)])
     )
     caveat = f" {wide} of them {'is' if wide == 1 else 'are'} wider than the probability, which confirms little." * (
         wide > 0
     )
-    return Verdict("Simulation", "passed", f"The curve lies within {which}.{caveat}")
+    return Verdict("Simulation", "passed" if wide < count else "measured", f"The curve lies within {which}.{caveat}")
 
 
 def _convergence(comparison: "Comparison") -> Verdict:

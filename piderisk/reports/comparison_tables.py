@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..studies.comparison.reserves import spread
+from ..studies.comparison.result import outside_interval
 from ..theory import Bound
 from . import glossary
 from .page import MISSING, Table, number
@@ -91,8 +92,9 @@ def capital_tables(comparison: "Comparison") -> list[Table]:
 def simulation_table(comparison: "Comparison") -> Table:
     columns, rows = comparison.columns, []
     for u, estimate in sorted(comparison._simulation.estimates.items()):
-        psi, error, low, high = (columns[name][comparison.u == u][0] for name in ("psi", "error", "low", "high"))
-        inside = MISSING if math.isnan(psi) else "yes" if low - error <= psi <= high + error else "NO"
+        row = {name: values[comparison.u == u] for name, values in columns.items()}
+        psi, low, high = (row[name][0] for name in ("psi", "low", "high"))
+        inside = MISSING if math.isnan(psi) else "NO" if outside_interval(row) else "yes"
         values = [number(value, 4, padded=True) for value in (psi, estimate.probability, low, high)]
         noise = number(estimate.stderr, 2, padded=True)
         rows.append([_reserve(u), *values[:2], noise, " to ".join(values[2:]), inside])

@@ -20,7 +20,7 @@ _FORMULAS = {
     "cramer_lundberg": ("Cramér–Lundberg", "C exp(−R u), the limit for large u under light tails."),
     "subexponential": ("Subexponential", "Ruin by one large claim, the limit for large u under heavy tails."),
     "stable": ("Stable-motion limit", "Ruin by one large claim or one large fall of the stable motion."),
-    "power_tail": ("Power tail", "C / u to the power β, the limit for large u under risky investment."),
+    "power_tail": ("Power tail", "C / u to the power β, the limit for large u where ψ falls as a power."),
     "de_vylder": ("De Vylder", "A model with exponential claims that has the same first three moments."),
     "diffusion": ("Diffusion", "A Brownian motion with the same mean and variance."),
 }

@@ -65,7 +65,7 @@ def law_words(law: Law) -> str:
 
 def _claims(law: Law) -> str:
     moments = ""
-    if not law.variables:
+    if not law.variables and law.kind != "exponential":
         mean, square = float(law.moment(1)), float(law.moment(2))
         spread = "infinite" if square == math.inf else number(math.sqrt(max(square - mean * mean, 0)), 5)
         moments = f" Their mean is {number(mean, 5)} and their standard deviation {spread}."
@@ -141,6 +141,10 @@ _PARTS: dict[str, tuple[str, Callable[[Any], str]]] = {
 }
 
 
+def _is_there(name: str, value: Any) -> bool:
+    return value is not None and (value != 0 or name not in ("sigma", "interest"))
+
+
 def parts_in_words(model: RiskModel) -> list[tuple[str, str]]:
     """A heading and a description for each part that the model has."""
     rows = []
@@ -149,8 +153,10 @@ def parts_in_words(model: RiskModel) -> list[tuple[str, str]]:
         if name == "arrivals" and model.claims is None and not isinstance(value, Markov | Cox):
             continue
         if isinstance(value, tuple):
-            rows += [(f"{heading}, regime {i}", "None." if v is None else words(v)) for i, v in enumerate(value)]
-        elif value is not None and (value != 0 or name not in ("sigma", "interest")):
+            rows += [
+                (f"{heading}, regime {i}", words(v) if _is_there(name, v) else "None.") for i, v in enumerate(value)
+            ]
+        elif _is_there(name, value):
             rows.append((heading, words(value)))
     return rows
 

@@ -83,9 +83,10 @@ def test_a_part_that_breaks_sinks_nothing_else(monkeypatch):
     assert "ZeroDivisionError" in found.absent["broken"] and "fine" in found.columns and not found.is_complete
 
 
-def test_a_model_that_the_solver_refuses_keeps_its_other_witnesses(monkeypatch):
+@pytest.mark.parametrize("kind", [pr.UnsupportedModel, np.linalg.LinAlgError])
+def test_a_model_that_the_solver_cannot_take_keeps_its_other_witnesses(monkeypatch, kind):
     def refuse(*_, **__):
-        raise pr.UnsupportedModel("arrivals: need too many states. Use simulate.")
+        raise kind("arrivals: need too many states. Use simulate.")
 
     monkeypatch.setattr(assembly, "solve", refuse)
     with pytest.warns(IncompleteWarning, match="too many states"):
@@ -105,6 +106,19 @@ def test_certain_ruin_is_an_answer():
 def test_paths_that_are_cut_short_do_not_contradict_certain_ruin():
     found = pr.compare(MODEL.replace(loading=0), 10)
     assert found.columns["simulated"] < 0.95 and found.columns["high"] == 1 and not found.disagreements
+
+
+@pytest.mark.parametrize(
+    ("model", "u", "horizon"),
+    [
+        (MODEL.replace(loading=0.001), [1, 2, 5, 10], math.inf),  # scores that hardly vary
+        (pr.RiskModel(premium=-1, gains=pr.Gains(1, pr.Gamma(2, 0.8))), 20, math.inf),  # or not at all
+        (MODEL.replace(arrivals=1e-7, premium=1.2), 1, 1),  # a change of measure that one path carries
+    ],
+)
+def test_degenerate_simulations_raise_no_false_alarm(model, u, horizon):
+    found = pr.compare(model, u, horizon=horizon, paths=2000)
+    assert not np.isnan(found.columns["simulated"]).any() and not found.disagreements
 
 
 def test_horizon_and_start_reach_every_witness():

@@ -69,8 +69,11 @@ def compare(
         with record.listening("curve"):
             columns = _solved(curve, reserves, start)
         edges = curve.grid.edges  # now, since later questions extend the grid
-    except UnsupportedModel as refusal:
-        record.fail("curve", str(refusal))
+    except Exception as error:
+        is_beyond_the_solver = isinstance(error, UnsupportedModel) or str(error).startswith("grid:")
+        if isinstance(error, ModelError) and not is_beyond_the_solver:
+            raise  # bad input, of which no other witness could make sense
+        record.fail("curve", str(error) if is_beyond_the_solver else f"The solver failed with {error!r}.")
         curve, reserves = None, round_reserves(None, unit, floor) if asked is None else asked
         edges = np.empty(0)
         columns, lines = _solved(None, reserves, start), _solved(None, dense_reserves(reserves, unit), start)

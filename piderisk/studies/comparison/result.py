@@ -29,7 +29,8 @@ from .simulated import Simulation
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# What formulas are good to: an exponent's last digits, times an R u of up to 700. On a grid in z they have fewer.
+# What formulas are good to: an exponent's last digits, times an R u of up to 700. On a grid they have fewer,
+# as has a change of measure, whose interval may have no width at all.
 _FORMULA_RTOL, _GRIDDED_RTOL = 1e-9, 1e-6
 _USABLE_ERROR = 0.01  # of ψ; a ratio to a rougher value would mislead
 _MOST_RESIDUALS = 7
@@ -89,7 +90,7 @@ class Comparison:
         if (exact := self._everywhere.get("exact")) is not None:
             found += outside("exact", exact, exact, self._everywhere, self._formula_rtol)
         if "simulated" in self.columns:
-            found += outside("simulation", self.columns["low"], self.columns["high"], self.columns, _FORMULA_RTOL)
+            found += outside_interval(self.columns)
         return found
 
     @cached_property
@@ -178,6 +179,10 @@ class Comparison:
     def __repr__(self) -> str:
         table = as_text(self._lists, digits=5)
         return table + "\n".join([*map(str, self.violations + self.disagreements)] or ["No bound is violated."])
+
+
+def outside_interval(columns: dict[str, Array]) -> list[Finding]:
+    return outside("simulation", columns["low"], columns["high"], columns, _GRIDDED_RTOL)
 
 
 def ratios_of(columns: dict[str, Array]) -> dict[str, Array]:
