@@ -38,6 +38,8 @@ def new_axes(ax: "Axes | None") -> "Axes":
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
+    if not hasattr(ax, "set_xlabel"):
+        raise ModelError(f"ax: {shown(ax)} is not a Matplotlib Axes. Give one, or give reserves as u=.")
     return ax
 
 
@@ -54,7 +56,8 @@ def plot_curve(curve: "RuinCurve", ax: "Axes | None", u: Array, t: float | None,
     values = curve(u, t=t, start=start)
     ax = new_axes(ax)
     time = curve.horizon if t is None else t
-    ax.plot(u, np.where(values > 0, values, np.nan), **{"label": "solved curve", **style})
+    drawn = np.where(values > 0, values, np.nan) if values.any() else values
+    ax.plot(u, drawn, **{"label": "solved curve", **style})
     if values.any():
         ax.set_yscale("log")
     ax.set_ylabel("probability of ruin $\\psi(u)$" if time == math.inf else f"probability of ruin by $t = {time:g}$")

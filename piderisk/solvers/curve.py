@@ -188,8 +188,8 @@ class RuinCurve:
             worst = np.argmax(np.nan_to_num(estimate.error / self._tolerance.allowed(estimate.value), nan=np.inf))
             warnings.warn(
                 f"At u = {np.broadcast_to(np.asarray(u, float), estimate.value.shape).flat[worst]:.6g}, the value "
-                f"{estimate.value.flat[worst]:.6g} has an error of up to {estimate.error.flat[worst]:.1e}, which misses "
-                f"the tolerance of {self.rtol:g}. The cause is {self._route.solution.obstacle}.",
+                f"{estimate.value.flat[worst]:.6g} has an error of up to {estimate.error.flat[worst]:.1e}, which "
+                f"misses the tolerance of {self.rtol:g}. The cause is {self._route.solution.obstacle}.",
                 AccuracyWarning,
                 stacklevel=3,
             )

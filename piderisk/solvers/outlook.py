@@ -182,8 +182,8 @@ class Outlook:
         if len(x) > 1 and -profit[-1] > 1e-9 * x[-1] * self.cost[-1] / self.equation.unit:
             return "the mean log-return of a large reserve is not above 0"
         return (
-            f"there is no net profit: the mean income of {self.income[-1]:.6g} does not exceed the mean claim cost of {self.cost[-1]:.6g}"
-            + " at large reserves" * (len(x) > 1)
+            f"there is no net profit: the mean income of {self.income[-1]:.6g} does not exceed "
+            f"the mean claim cost of {self.cost[-1]:.6g}" + " at large reserves" * (len(x) > 1)
         )
 
     @cached_property

@@ -104,7 +104,7 @@ def _generator(curves: StateCurves, u: float) -> Array:
 
 
 def _stable_part(equation: Equation, change: Callable[[Array], Array], u: float, local: tuple[Array, ...]) -> Array:
-    """The integral against the Lévy measure k y^(-1-α) / Γ(-α): by Taylor's series for small jumps, exactly for y > u."""
+    """The integral against the Lévy measure k y^(-1-α) / Γ(-α): by Taylor's series for small y, exactly for y > u."""
     survival, slope, curvature, third = local
     total, small = np.zeros(len(slope)), u * 2.0**-10
     for dynamics, members in equation.regimes:

@@ -102,18 +102,22 @@ class MarchSolution:
         return float((front.initial + abs(front.slopes[0, 0, 0]) * near) / self._totals[0])
 
     def _extrapolate(self, u: Array, side: int, value: Array, error: Array, beyond: Array) -> None:
-        """Beyond the last panel the curve has vanished, or follows a power."""
+        """Beyond the last panel the curve has vanished, or follows a power or the claims' tail."""
         assert self._settled is not None
-        last, exponent = self._settled.anchors[-1, 0], self._end and self._end.exponent
-        ratio = u / (self.origin + self._front.edges[self._count])
-        ruin = last * ratio**-exponent if exponent else np.where(ratio > 1, 0, last)
-        doubt = self._settled.relative_errors[-1, 0] * (1 + (exponent or 0) * np.log(np.minimum(ratio, 1e308)))
+        last, doubt = self._settled.anchors[-1, 0], self._settled.relative_errors[-1, 0]
+        end, law, edge = self._end or Closure(np.zeros(1), 0.0), self._front.law, self._front.edges[self._count]
+        ratio = u / (self.origin + edge)
+        if end.exponent:
+            ruin = last * ratio**-end.exponent
+            bound = ruin * doubt * (1 + end.exponent * np.log(np.minimum(ratio, 1e308)))
+        elif law and edge > _FARTHEST * self._front.equation.unit and last > 0 and end.mass[0] > end.error == 0:
+            # Under steady coefficients one large claim ruins, so ψ follows ∫ S, up to a share of the order of ψ.
+            ruin = last * law.law.integrated_tail(u) / law.law.integrated_tail(self.origin + edge)
+            bound = ruin * (doubt + 2 * last / (1 - last))
+        else:
+            ruin, bound = np.where(ratio > 1, 0, last), last + end.error / self._totals[0]
         value[beyond] = 1 - ruin if side else ruin
-        error[beyond] = np.where(
-            u == math.inf,
-            0,
-            ruin * doubt if exponent else last + (self._end.error if self._end else 0) / self._totals[0],
-        )
+        error[beyond] = np.where(u == math.inf, 0, bound)
 
     def _reach(self, x: float) -> None:
         front = self._front
@@ -125,8 +129,9 @@ class MarchSolution:
             )
             if underflown and not closure.error < size:
                 raise UnsupportedModel(
-                    f"premium: the business loses again at reserves up to {self.outlook.last_loss:.6g}, after ψ has fallen "
-                    "below 1e-300, so floating point cannot weigh the two. Remove that region, or give a horizon."
+                    f"premium: the business loses again at reserves up to {self.outlook.last_loss:.6g}, after ψ has "
+                    "fallen below 1e-300, so floating point cannot weigh the two. Remove that region, or give a "
+                    "horizon."
                 )
             vanished = abs(closure.mass[0]) + closure.error <= 1e-301 * size
             final = vanished or underflown or front.edges[-1] > _FARTHEST * front.equation.unit
