@@ -1,0 +1,122 @@
+"""Models at the edge of what floating point or a grid can do, each against a method without a grid."""
+
+import mpmath
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate
+
+import piderisk as pr
+
+UNIT = pr.Exponential(1)
+
+
+def by_eigenvectors(generator, rates, means, premiums, sigmas, u):
+    """ψ by regime. With exponential claims, ψ, its mean after a claim and (with noise) ψ' solve a linear ODE."""
+    with mpmath.workdps(60):
+        n, noisy = len(rates), np.flatnonzero(sigmas).tolist()
+        system, switching = mpmath.zeros(2 * n + len(noisy)), mpmath.matrix(generator)
+        for i in range(n):
+            switching[i, i] -= sum(switching[i, :])
+            system[n + i, i] = 1 / mpmath.mpf(means[i])
+            system[n + i, n + i] = -system[n + i, i]
+            row, lead = (2 * n + noisy.index(i), mpmath.mpf(sigmas[i]) ** 2 / 2) if sigmas[i] else (i, premiums[i])
+            lead = mpmath.mpf(lead)
+            for j in range(n):
+                system[row, j] -= switching[i, j] / lead
+            system[row, i] += rates[i] / lead
+            system[row, n + i] -= rates[i] / lead
+            if sigmas[i]:
+                system[i, row], system[row, row] = 1, -premiums[i] / lead
+        roots, vectors = mpmath.eig(system)
+        decaying = [k for k, root in enumerate(roots) if root.real < -1e-35]
+        one_at_zero = [n + i for i in range(n)] + [i for i in range(n) if sigmas[i] or premiums[i] < 0]
+        conditions = mpmath.matrix([[vectors[row, k] for k in decaying] for row in one_at_zero])
+        modes = list(zip(mpmath.lu_solve(conditions, mpmath.ones(len(decaying), 1)), decaying, strict=True))
+        return [
+            [float(sum(a * vectors[i, k] * mpmath.exp(roots[k] * x) for a, k in modes).real) for x in u]
+            for i in range(n)
+        ]
+
+
+def by_quadrature(premium, u, end):
+    """ψ for claims of mean and rate 1 and a premium c(x) > 0: -ψ' is proportional to exp(∫ (1/c - 1)) / c."""
+
+    def change(x, state):
+        return [1 / premium(x) - 1, np.exp(state[0]) / premium(x)]
+
+    exponent, masses = 0.0, []
+    for span in zip([0, *u], [*u, end], strict=True):
+        growth, mass = integrate.solve_ivp(change, span, [0, 0], "DOP853", rtol=1e-13, atol=1e-14).y[:, -1]
+        masses.append(np.exp(exponent) * mass)
+        exponent += growth
+    return np.cumsum(masses[::-1])[::-1][1:] / (1 + sum(masses))
+
+
+@pytest.mark.parametrize(
+    ("speed", "premiums", "sigmas"), [(1e-7, [2, 1.5], [0, 0]), (1e-4, [2.5, -0.4], [0.3, 0]), (1e6, [2, 1.5], [0, 0])]
+)
+def test_a_loss_making_regime_at_any_speed_of_switching(speed, premiums, sigmas, assert_solves):
+    generator, rates, means = [[-speed, speed], [3 * speed, -3 * speed]], [1, 2], [0.7, 1.5]
+    claims = [pr.Exponential(mean) for mean in means]
+    model = pr.RiskModel(claims, arrivals=pr.Markov(generator, rates), premium=premiums, sigma=sigmas)
+    u = [0, 0.01, 1, 30, 3 / min(speed, 0.1)]
+    for start, expected in enumerate(by_eigenvectors(generator, rates, means, premiums, sigmas, u)):
+        assert_solves(model, u, expected, start=start)
+
+
+def test_a_band_of_negative_premium_cannot_be_crossed_upwards(assert_solves, in_equal_regimes):
+    # Above the band the reserve is classical, and ruined for certain once it falls below 26.
+    model, u = pr.RiskModel(UNIT, premium="where(abs(x - 25) < 1, -1, 1.5)"), np.array([0, 20, 25.5, 26.5, 70])
+    expected = np.where(u < 26, 1, np.exp(-(u - 26) / 3) / 1.5)
+    assert_solves(model, u, expected)
+    assert_solves(in_equal_regimes(model), u, expected)
+
+
+@pytest.mark.parametrize(("premium", "interest"), [(0, 0.05), (0, 3), (-1, 0.05), (-40, 2)])
+def test_interest_alone_may_carry_the_business(premium, interest, assert_solves, in_equal_regimes):
+    model, u = pr.RiskModel(UNIT, premium=premium, interest=interest), [0, 0.5, 19.99, 20.5, 30, 70, 200]
+    assert_solves(model, u, pr.exact.segerdahl(model)(u))
+    assert_solves(in_equal_regimes(model), u, pr.exact.segerdahl(model)(u))
+
+
+def test_a_premium_that_swings_between_profit_and_loss(assert_solves, in_equal_regimes):
+    model, u = pr.RiskModel(UNIT, premium="1.3 + 0.5 * sin(x)"), [0.5, 3, 20, 70]
+    expected = by_quadrature(lambda x: 1.3 + 0.5 * np.sin(x), u, 270)
+    assert_solves(model, u, expected)
+    assert_solves(in_equal_regimes(model), u, expected)
+
+
+def test_a_huge_loading_far_out(assert_solves, in_equal_regimes):
+    model, u = pr.RiskModel(UNIT, loading=40), np.array([0, 30, 600])
+    assert_solves(model, u, np.exp(-u * 40 / 41) / 41)
+    assert_solves(in_equal_regimes(model), u, np.exp(-u * 40 / 41) / 41)
+
+
+@pytest.mark.parametrize(("rate", "premium"), [(200, 20), (5000, 1000), (1e5, 9e4)])
+def test_a_large_portfolio_with_premium_far_below_cost(rate, premium, assert_solves):
+    model = pr.RiskModel(UNIT, arrivals=rate, premium=premium, interest=0.03)
+    u = np.append(0, (rate - premium) / 0.03 + np.sqrt(rate / 0.03) * np.array([-5, 0, 2, 15]))
+    assert_solves(model, u, pr.exact.segerdahl(model)(u), own_rtol=1e-10)
+
+
+@pytest.mark.parametrize("alpha", [1.01, 1.9999])
+def test_stable_motion_near_either_end_of_its_range(alpha, assert_solves):
+    model, u = pr.RiskModel(premium=3, stable=pr.Stable(alpha, 1)), [0, 1e-9, 1e-3, 3, 1e5]
+    assert_solves(model, u, pr.exact.furrer(model)(u))
+
+
+def test_regimes_keep_relative_accuracy_at_1e_minus_150_with_narrow_claims(assert_solves, in_equal_regimes):
+    model, u = pr.RiskModel(pr.Gamma(60, 1 / 60), loading=0.2), [0, 1, 30, 1000]
+    expected = pr.exact.dufresne_gerber(model)(u)
+    assert expected[-1] < 1e-150
+    assert_solves(in_equal_regimes(model), u, expected)
+
+
+def test_very_narrow_claims_are_nearly_equal_ones():
+    # Between the kinks, the finite series for claims of 1 is off only by the order of the variance, 1e-8.
+    u, k, load = np.array([0.5, 1.5, 4.5])[:, None], np.arange(5), 0.8
+    terms = (load * (k - u)) ** k * np.exp(load * (u - k)) / [1, 1, 2, 6, 24] * (k < u)
+    curve = pr.solve(pr.RiskModel(pr.Lognormal(0, 1e-4), loading=0.25))
+    assert curve(0) == pytest.approx(load, rel=1e-9)
+    assert_allclose(curve(u[:, 0]), 1 - (1 - load) * terms.sum(1), rtol=1e-7)
