@@ -131,7 +131,7 @@ class Families:
             return None
         which, shifts, is_jump = which[first], shifts[first], np.array([r.is_jump for r in rows])[row[first]]
         paths = Paths(lambda times: base(times)[:, which] + shifts, birth, np.full(len(first), death))
-        leaders = np.flatnonzero(is_jump & (shifts == 0) & (origins[which] == 0))
+        leaders = np.flatnonzero(is_jump & (shifts == 0) & (origins[which] == 0)).tolist()
         pace = self.jump_counts[-1] / self.seasons.horizon / (np.abs(drifts[:9]).mean() + 1e-300)
         return Family(paths, harms * (paths.positions(times) >= 0), is_jump, next(iter(leaders), None), pace)
 

@@ -21,6 +21,7 @@ _CHEAP_SUMS = 12
 _BLUR_STEPS = np.array([0.15, 0.6, 1.8, 3.5, 5.5, 8])  # in standard deviations
 _CLOSEST = 3e-8  # to a front, relative to its place: rounding spoils narrower panels as they move
 _GRADING = 4.0
+_LEAST_GAIN = 10.0
 
 
 @dataclass(frozen=True)
@@ -150,6 +151,12 @@ class Fronts:
     @property
     def are_all_followed(self) -> bool:
         return self._plan[2] == self.families.least
+
+    @property
+    def are_worth_following(self) -> bool:
+        """Not if those that must be left out do nearly as much harm at the horizon as all of them."""
+        worst = max(family.harms[-1].max() for family in self.families.members)
+        return self.are_all_followed or worst > _LEAST_GAIN * self._plan[2]
 
     def positions(self, times: Array) -> Array:
         """(time, path), for a step within which no paths meet."""

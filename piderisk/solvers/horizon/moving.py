@@ -101,7 +101,8 @@ def projected(values: Array, old: Mesh, new: Mesh) -> Array:
     (source, from_old), (target, from_new) = basis_on_pieces(old), basis_on_pieces(new)
     shares = (pieces.widths / new.widths[target])[:, None, None] * panel.weights / panel.weights[:, None]
     result = np.zeros((len(values), new.cells, *values.shape[2:]))
-    np.add.at(result, (slice(None), target), (from_new.swapaxes(1, 2) * shares) @ from_old @ values[:, source])
+    parts = (from_new.swapaxes(1, 2) * shares) @ from_old @ values[:, source]
+    np.add.at(result.swapaxes(0, 1), target, parts.swapaxes(0, 1))
     return result
 
 

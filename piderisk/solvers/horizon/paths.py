@@ -64,7 +64,7 @@ def characteristics(
         return -dynamics.drift(np.clip(x, floors, ceilings), z, t)
 
     edges = horizon - seasons.edges[::-1]
-    times, pieces, x = [birth], [], moving
+    times, pieces, x = [birth], list[object](), moving
     try:
         for span in pairwise([birth, *edges[(edges > birth) & (edges < death)], death]):
             small = 1e-13 * min(equation.unit, np.abs(slope(sum(span) / 2, x, *span)).max() * horizon or np.inf)

@@ -79,7 +79,9 @@ class HorizonSolution:
         first, tolerance = self._first, self._tolerance
         fronts = self._fronts(t)
         stepped = SteppedProblem(first, tolerance, t, fronts, self._grid is not None)
-        if "t" in first.equation.model.variables or (stepped.follows_fronts and fronts.last_until(_SEEN_FROM * t)):
+        if "t" in first.equation.model.variables or (
+            stepped.follows_fronts and fronts.last_until(_SEEN_FROM * t) and fronts.are_worth_following
+        ):
             return self._solution(stepped)
         if fronts.last_until(t):
             return self._solution(TransformProblem(first, tolerance, t, fronts=fronts))

@@ -54,6 +54,7 @@ class StageSolver:
         moves = operators[0].mesh is not middle.mesh
         dense = middle.looks_ahead and not moves and states * cells * order <= _DENSE_SIZE
         guess = np.broadcast_to(start, right.shape)
+        roughly: Callable[[Array], Array]
         if moves or (stages * states * order <= _DIRECT_BLOCK and not dense):
             factors = PanelFactors(stack, clock)
             self.work += factors.work + 1e7 * cells

@@ -24,7 +24,7 @@ _MOST_GROWTH, _MOST_SHRINKAGE, _SAFETY = 5.0, 0.03, 0.8
 _SHORTEST = 1e-12  # of the horizon
 # The last stage is read so much of a step early, to be on the near side of a break in time and of a meeting.
 _BEFORE_BREAK, _BEFORE_MEETING = 1e-11, 1e-7
-_NEWBORN = 30.0  # a panel that opens within a step keeps the error of the step's inside, which is so much larger
+_NEWBORN = 1e3  # a panel that opens within a step keeps the error of the step's inside, beside the front, for good
 _ITERATION_SHARE = 3e-3  # of the tolerance
 _ROUGH_ESCAPE = 1e-8  # the chance of leaving by the far end only enters an error bound
 

@@ -26,7 +26,7 @@ class TransformProblem(FiniteProblem):
     """The horizon alone; or, with more terms, the whole `band` of times from half of it on."""
 
     band: bool = False
-    fronts: Fronts | None = None  # those that matter at the horizon, if the states are too many to follow them
+    fronts: Fronts | None = None  # those that matter at the horizon, if they or the states are too many to follow
 
     @property
     def leaves_fronts(self) -> bool:
