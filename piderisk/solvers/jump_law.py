@@ -1,16 +1,18 @@
 """A law of jump sizes, prepared for the grid."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import TINY, Array, split_evenly
+from ..arrays import Array
 from ..grids.tails import RisingTail, SmoothTail, StepTail, SumTail, Tail
 from ..laws import Empirical, Law
 from ..laws.tail_table import TailTable
 
 FEW_ATOMS = 40  # up to here each atom is an edge of a cell; beyond, the steps are summed
+_DEEPEST = 400.0  # e-foldings below the median; no mesh spans more
 _HEAVY_ATOM = 1 / FEW_ATOMS
 
 
@@ -22,9 +24,10 @@ class JumpLaw:
     rtol: float
 
     @cached_property
-    def _atoms(self) -> tuple[Array, Array]:
+    def atoms(self) -> tuple[Array, Array]:
+        """The law's atoms after merging."""
         values, weights = self.law.atoms
-        if len(values) <= FEW_ATOMS:
+        if len(values) <= FEW_ATOMS or not self.rtol:
             return values, weights
         return _merge_crowds(values, weights, self.law.scale_hint, self.rtol)
 
@@ -32,37 +35,37 @@ class JumpLaw:
     def tail(self) -> Tail:
         law = self.law
         if law.is_discrete:
-            return StepTail(*self._atoms)
+            return StepTail(*self.atoms)
         if len(law.atoms[0]) <= FEW_ATOMS:
             breaks = np.union1d(law.breaks, law.atoms[0]) if len(law.atoms[0]) else law.breaks
             return SmoothTail(law.table.sf, law.table.edges, law.table.values, breaks)
         table = TailTable.build(law.continuous_sf, law.scale_hint, law.breaks)
-        return SumTail((SmoothTail(table.sf, table.edges, table.values, law.breaks), StepTail(*self._atoms)))
+        return SumTail((SmoothTail(table.sf, table.edges, table.values, law.breaks), StepTail(*self.atoms)))
 
     @cached_property
     def median(self) -> float:
         return float(self.law.isf(0.5))
 
     @cached_property
+    def remote(self) -> float:
+        """A size whose chance of being exceeded is lost in the rounding of 1."""
+        return min(self.law.support[1], float(self.law.isf(1e-20)))
+
+    @cached_property
     def lower_tail(self) -> RisingTail:
         """The distribution function, on cells that also resolve it towards 0."""
-        law = self.law
+        law, median = self.law, self.median
         breaks = np.union1d(law.breaks, law.atoms[0])
-        edges = np.concatenate([[0], self.median * 4.0 ** np.arange(-200, 1), breaks[breaks < self.median]])
-        edges = np.unique(edges)
-        with np.errstate(divide="ignore"):
-            for _ in range(8):
-                rises = np.diff(np.log(np.maximum(law.cdf(edges[1:]), TINY)))
-                edges = split_evenly(
-                    edges,
-                    np.append(1, np.where(np.isin(edges[2:], breaks), 1, np.minimum(rises // 14, 7) + 1)).astype(int),
-                )
+        # Seen from the median downwards, in the logarithm, the distribution function is a tail like any other.
+        depths = np.log(median / breaks[(breaks > 0) & (breaks < median)])
+        spread = math.log(median / max(float(law.isf(0.9)), 1e-300 * median)) or 1.0
+        table = TailTable.build(lambda depth: law.cdf(median * np.exp(-depth) * (1 - 1e-15)), spread, depths)
+        ladder = np.arange(0, min(table.edges[-1], _DEEPEST), math.log(4))
         edges = np.union1d(
-            edges,
-            law.table.edges[(law.table.edges > self.median / 4) & (law.table.edges < self.median)]
-            if len(breaks) < FEW_ATOMS
-            else [],
+            median * np.exp(-np.union1d(table.edges[table.edges < _DEEPEST], ladder)),
+            np.append(0, breaks[breaks <= median]),
         )
+        edges = np.union1d(edges, median * math.exp(-min(table.edges[-1], _DEEPEST)))
         return RisingTail(law.cdf, edges, law.cdf(edges), breaks)
 
     @cached_property
@@ -75,14 +78,14 @@ class JumpLaw:
 
     @cached_property
     def _steps(self) -> tuple[Empirical, Empirical]:
-        return Empirical(*self.law.atoms) if not isinstance(self.law, Empirical) else self.law, Empirical(*self._atoms)
+        return Empirical(*self.law.atoms) if not isinstance(self.law, Empirical) else self.law, Empirical(*self.atoms)
 
     def merging_gap(self, y: Array) -> Array:
         """The law's integrated tail less that of `tail`."""
         if not self.has_many_atoms:
             return np.zeros(y.shape)
         true, merged = self._steps
-        return (true.integrated_tail(y) - merged.integrated_tail(y)) * self._atoms[1].sum()
+        return (true.integrated_tail(y) - merged.integrated_tail(y)) * self.atoms[1].sum()
 
     def integrated_tail(self, y: Array) -> Array:
         """The integral of `tail` from y upwards."""

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -47,6 +48,16 @@ class States:
         np.fill_diagonal(matrix, 0)
         np.fill_diagonal(matrix, -matrix.sum(1))
         return matrix
+
+    @cached_property
+    def mixing(self) -> tuple[Array, float]:
+        """The stationary weights, and the rate at which the start is forgotten: 0 if it never is."""
+        rates, vectors = np.linalg.eig(self.generator.T)
+        first, second = np.argsort(np.abs(rates))[:2]
+        weights = vectors[:, first].real
+        if abs(rates[second]) <= 1e-13 * np.abs(rates).max() or not weights.sum():
+            return np.full(self.size, 1 / self.size), 0.0
+        return weights / weights.sum(), float(np.abs(np.delete(rates, first).real).min())
 
 
 def check_phases(count: int) -> None:

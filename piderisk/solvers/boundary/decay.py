@@ -10,6 +10,7 @@ from ..operator.returns import log_moment
 from ..outlook import Outlook
 
 _TRIAL_RATES = 20
+_MILD = 0.35  # an environment with less of the spread than this leaves the diffusion approximation good enough
 _POINTS = 1.3 ** np.arange(-20, 880)  # in units, up to 1e100
 
 
@@ -82,7 +83,7 @@ class Decay:
             )
         single = np.maximum.accumulate(-np.log(np.abs(direct[1:]) / (profit[1:] + 1e-300) + 1e-320))
         return np.minimum(
-            diffusive, np.append(0, np.where(direct[1:] == 0, np.inf, np.maximum(single, 0)))
+            diffusive, np.append(0, np.where(direct[1:] < 1e-305, np.inf, np.maximum(single, 0)))
         ) + 1e-9 * np.arange(len(x))
 
     def _correction(self, guess: float, profit: float) -> float:
@@ -90,6 +91,8 @@ class Decay:
         outlook, equation = self.outlook, self.outlook.equation
         limit = min([law.law.mgf_limit for law, _ in equation.claims], default=0)
         if not (limit and guess and len(outlook.weights) > 1) or equation.stable_variance(np.ones(1)).any():
+            return 1.0
+        if abs(self._modulation) < _MILD * self.spread[0]:
             return 1.0
         plain = profit / max(self.spread[0] - self._modulation, 1e-300)
         rates = np.geomspace(min(guess, plain, limit) / 8, min(4 * max(guess, plain), 0.98 * limit), _TRIAL_RATES)

@@ -27,8 +27,8 @@ class FarEnd:
     errors: Array
 
 
-def far_end(operator: Operator, outlook: Outlook, before: Array, reached: Array) -> FarEnd:
-    """`before` is (state, panel, node, cause), and `reached` is (state, panel, node)."""
+def far_end(operator: Operator, outlook: Outlook, before: Array, reached: Array, enough: float) -> FarEnd:
+    """`before` is (state, panel, node, cause), and `reached` is (state, panel, node). An error of `enough` will do."""
     mesh, weights = operator.mesh, outlook.weights
     causes = np.tensordot(weights, mesh.panel.at_left @ before, 1)
     ruin, survival = causes.sum(1), weights @ (reached @ mesh.panel.at_left)
@@ -54,16 +54,9 @@ def far_end(operator: Operator, outlook: Outlook, before: Array, reached: Array)
     direct = outlook.direct_ruin_beyond(end) if operator.equation.claims else 0.0
     last_slope = np.abs(ruin[-1]) * end / mesh.widths[-1]
     options = [by_share(0.0, min(last_slope / SLOWEST_DECAY + 10 * direct, 1), 1.0)]
-    masses = np.where(ruin[1:] < 0.5, -np.diff(ruin), np.diff(survival))
-    for stop in range(max(mesh.cells - 8, 5), mesh.cells):
-        if tail := extrapolate(mesh.edges[stop - 5 : stop + 1], masses[stop - 5 : stop, None]):
-            # `before` falls as ψ / (1 - κ) does, so the tail that it would have left is κ / (1 - κ) more than it has.
-            odds = tail.mass[0] - ruin[stop]
-            error = tail.error[0] + tail.mass[0] * outlook.unsettled(mesh.edges[stop], tail.exponent[0])
-            if odds > 0.3 * direct:
-                options.append(by_share(odds / (1 + odds), error / (1 + odds) ** 2, 1 / (1 + odds)))
     equation = operator.equation
-    if end > 3 * outlook.steady_from and not equation.gains and not equation.return_jumps and outlook.profit[-1] > 0:
+    steady = end > 3 * outlook.steady_from and not equation.gains and not equation.return_jumps
+    if steady and outlook.profit[-1] > 0 and options[0].errors[-1] > enough:
         flux = _ruin_flux(operator, outlook, before)
         values = np.append(flux, outlook.profit[-1]) / (flux.sum() + outlook.profit[-1])
         # The end treats all states alike. How far they really differ bounds the layer that this causes.
@@ -74,6 +67,16 @@ def far_end(operator: Operator, outlook: Outlook, before: Array, reached: Array)
             min(np.abs(weights) @ np.abs(states / (weights @ states + 1e-320) - 1), 1) if len(weights) > 1 else 0
         )
         options.append(FarEnd(values, unevenness * np.append(np.abs(values[:2]), abs(values[:2].sum()))))
+    masses = np.where(ruin[1:] < 0.5, -np.diff(ruin), np.diff(survival))
+    for stop in range(max(mesh.cells - 8, 5), mesh.cells):
+        if min(option.errors[-1] for option in options) <= enough:
+            break
+        if tail := extrapolate(mesh.edges[stop - 5 : stop + 1], masses[stop - 5 : stop, None]):
+            # `before` falls as ψ / (1 - κ) does, so the tail that it would have left is κ / (1 - κ) more than it has.
+            odds = tail.mass[0] - ruin[stop]
+            error = tail.error[0] + tail.mass[0] * outlook.unsettled(mesh.edges[stop], tail.exponent[0])
+            if odds > 0.3 * direct:
+                options.append(by_share(odds / (1 + odds), error / (1 + odds) ** 2, 1 / (1 + odds)))
     return min(options, key=lambda option: np.nan_to_num(option.errors[-1], nan=math.inf))
 
 

@@ -57,7 +57,7 @@ class Layout:
     def breaks(self) -> Array:
         """Thresholds, and the reserves at which a drift without noise turns or a jump of the asset starts to ruin."""
         outlook, equation = self.outlook, self.outlook.equation
-        found = [outlook.breaks]
+        found = [outlook.breaks, self._lattice()]
         if len(outlook.scan) > 1 and equation.states.size <= _MOST_TURNING_STATES:
             turning = (np.diff(outlook.drifts > 0) & (outlook.half_variances[:, 1:] == 0)).any(1)
             found += [
@@ -72,6 +72,20 @@ class Layout:
                     found.append(sign_changes(landing, outlook.scan)[:20])
         points = np.unique(np.concatenate(found))
         return points[(points > 1e-12 * equation.unit) & (np.diff(points, prepend=0) > 1e-10 * points)]
+
+    def _lattice(self) -> Array:
+        """Without drift or noise, jumps of a few commensurable sizes make ψ a step function. These are its steps."""
+        outlook, equation = self.outlook, self.outlook.equation
+        laws = [law.law for law, _ in equation.claims + equation.gains]
+        moves = outlook.drifts.any() or outlook.half_variances.any() or equation.stable_variance(np.ones(1)).any()
+        if moves or equation.return_jumps or not laws or not all(law.is_discrete for law in laws):
+            return np.empty(0)
+        sizes = np.concatenate([law.atoms[0] for law in laws])
+        sizes = sizes[sizes > 0]
+        for step in sizes.min() / np.arange(1, 21):
+            if np.allclose(sizes / step, np.round(sizes / step), rtol=1e-12):
+                return step * np.arange(1, _MOST_FIRST_PANELS)
+        return np.empty(0)
 
     def _layer(self, x: float) -> float:
         """The thinnest layer at x, where the noise balances the drift."""

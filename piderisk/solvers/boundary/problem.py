@@ -57,6 +57,10 @@ class Problem(Protocol):
     @property
     def most_effort(self) -> int: ...
 
+    @property
+    def vanishes_from(self) -> float:
+        """The reserve beyond which the curve is surely within 1e-300 of its limit; inf if that is not known."""
+
     def rung(self, index: int, low: float) -> Rung | None:
         """Rungs of increasing reach; None beyond the last."""
 

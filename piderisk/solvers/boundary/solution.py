@@ -52,6 +52,7 @@ class BoundarySolution:
 
     def evaluate(self, u: Array, query: Query) -> Estimate:
         value, error = np.empty(len(u)), np.empty(len(u))
+        u = np.where(u < self.problem.vanishes_from, u, math.inf)
         lows = self.problem.low_for(u)
         for low in np.unique(lows):
             left, index = (lows == low).nonzero()[0], 0

@@ -26,6 +26,7 @@ _RUNG_FOLDINGS = (25, 90, 300, 800, 2000, 2000)
 _RUNG_DECADES = (3.5, 7.5, 14, 28, 56, 60)
 # Errors that no panel resolves fade by only so many e-foldings a panel. Over many panels, ψ must not fall faster.
 _SUSTAINED_FOLDINGS = 3.3
+_VANISHED = 2000.0  # guessed e-foldings; 1e-300 is 691 true ones, so the guess may be wrong nearly threefold
 _NO_DISCOUNT = np.array([1e-290])  # keeps a state in which nothing ever happens from making the system singular
 
 
@@ -57,6 +58,15 @@ class UltimateProblem:
 
     def low_for(self, u: Array) -> Array:
         return self._layout.low_for(u)
+
+    @cached_property
+    def vanishes_from(self) -> float:
+        # A continuum of states may make the tail heavier than any exponent of its grid.
+        if self.model.environment.is_gridded or any(o.certain_ruin or o.last_loss for o in self.first.outlooks):
+            return math.inf
+        return max(
+            decay.reserve_at(_VANISHED) if decay.foldings[-1] > _VANISHED else math.inf for decay in self._decays
+        )
 
     def _reach(self, index: int) -> float:
         farthest = self.first.equation.unit * 10 ** _RUNG_DECADES[index]
@@ -126,12 +136,14 @@ class UltimateProblem:
         operator = discretise(level.equation, mesh)
         solved = eliminate(operator, level.long_run, operator.sources(level.long_run.chances), _NO_DISCOUNT, advance)[0]
         before, reached = solved[..., :FAR], solved[..., FAR:]
-        ends = [far_end(operator, outlook, before, reached[..., i]) for i, outlook in enumerate(level.outlooks)]
+        served = min(mesh.edges.searchsorted(setting.rung.reach), mesh.cells)
+        enough = 1e-4 * self.rtol * np.abs(before[:, served - 1, -1].sum(-1)).min()
+        ends = [far_end(operator, outlook, before, reached[..., i], enough) for i, outlook in enumerate(level.outlooks)]
         values = reached @ np.array([end.values for end in ends])
         values[..., :FAR] += before
         ruin = values[..., :FAR].sum(-1)
         values[..., SURVIVAL] = np.where((ruin < 0.5).all(2, keepdims=True), 1 - ruin, values[..., SURVIVAL])
-        leak = _leak(solved, mesh.edges.searchsorted(setting.rung.reach)) if level.equation.claims else 0.0
+        leak = _leak(solved, served) if level.equation.claims else 0.0
         profile = Profile(operator, values, np.abs(reached) @ np.array([end.errors for end in ends]), leak=2 * leak)
         return lambda t: profile
 

@@ -149,6 +149,10 @@ class FiniteProblem:
         missed = self.ripples.missed(mesh.widths / mesh.order, frequency)[:, None, None]
         return missed * np.minimum(self._pace, _MOST_GROWTH * np.abs(values) / self.horizon)
 
+    @property
+    def vanishes_from(self) -> float:
+        return math.inf
+
     def low_for(self, u: Array) -> Array:
         return np.max([layout.low_for(u) for layout in self.layouts], 0)
 

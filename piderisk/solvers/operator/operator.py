@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...grids.mesh import Mesh, check_size
 from ..equation import Equation
+from .crossings import cancelled
 from .returns import return_jump_terms
 from .shifts import downward, upward
 from .stable import stable_term
@@ -69,7 +70,7 @@ def discretise(equation: Equation, mesh: Mesh, velocity: Array | float = 0.0, bu
     drift, noise, zero = equation.drift(mesh.nodes) + velocity, equation.half_variance(mesh.nodes), np.zeros(1)
     stable = equation.stable_variance(np.ones(1))[:, 0] > 0
     absorbing = (equation.half_variance(zero) > 0)[:, 0] | (equation.drift(zero) < 0)[:, 0]
-    local = transport(mesh, drift, noise, absorbing, stable)
+    local = transport(mesh, drift, noise, absorbing, stable, cancelled(equation, mesh, drift))
     terms = list(_terms(equation, mesh, build))
     for term in terms:
         if term.next_edge is not None:

@@ -1,5 +1,6 @@
 """Jumps of the risky asset, which move the reserve from x to x + A(x) (J - 1)."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,7 +21,7 @@ def return_jump_terms(equation: Equation, mesh: Mesh, build: Build) -> Iterator[
         holdings, which = np.unique(invested[members], axis=0, return_inverse=True)
         for i, amount in enumerate(holdings):
             sharing = members[which.ravel() == i]
-            matrix, sources = build(_jump_matrix, law, mesh, amount)
+            matrix, sources = build(_sum_over_atoms if law.law.is_discrete else _jump_matrix, law, mesh, amount)
             rises = bool((amount[:, None] * (np.array(law.law.support) - 1) > 0).any())
             yield Term(sharing, rates[sharing], matrix, sources, looks_ahead=rises)
 
@@ -33,16 +34,33 @@ def _invested(equation: Equation, x: Array) -> Array:
     return equation.per_state(lambda dynamics: dynamics.asset and dynamics.asset.invested, x)
 
 
+def _sum_over_atoms(law: JumpLaw, mesh: Mesh, amount: Array) -> tuple[Array, Array]:
+    """E ψ(x + A (J - 1)) - ψ(x) at each node, for a discrete J."""
+    x = mesh.nodes.ravel()
+    matrix, sources, rows = np.zeros((len(x), mesh.cells, mesh.order)), np.zeros((len(x), 3)), np.arange(len(x))
+    for factor, probability in zip(*law.atoms, strict=True):
+        landing = (x - amount) + amount * factor
+        below, beyond = landing < 0, landing > mesh.edges[-1]
+        inside = rows[~below & ~beyond]
+        cell, place = mesh.locate(landing[inside])
+        matrix[inside, cell] += probability * mesh.panel.basis(place)
+        sources[:, BY_PERTURBATION] += probability * below
+        sources[:, FAR] += probability * beyond
+    return matrix.reshape(len(x), -1) - np.eye(len(x)), sources
+
+
 def _jump_matrix(law: JumpLaw, mesh: Mesh, amount: Array) -> tuple[Array, Array]:
     """E ψ(x + A (J - 1)) - ψ(x) at each node, by parts over the range of J that lands in each panel."""
     panel, size, x = mesh.panel, mesh.cells * mesh.order, mesh.nodes.ravel()
     moving = amount != 0
+    if law.has_many_atoms:
+        law = JumpLaw(law.law, rtol=0.0)  # unmerged, so that both tails describe the same law
     safe = np.where(moving, amount, 1)[:, None]
     # Written so that a deep crash, J near 0, keeps its digits when the whole reserve is invested.
     factors = (mesh.edges + (safe - x[:, None])) / safe
     short = (amount < 0)[:, None]
     low, high = np.where(short, factors[:, 1:], factors[:, :-1]), np.where(short, factors[:, :-1], factors[:, 1:])
-    least, most = law.law.support
+    least, most = law.law.support[0], law.law.support[1] if (amount < 0).any() else law.remote
     node, cell = (moving[:, None] & (high >= least) & (low < most)).nonzero()
     low, high = low[node, cell], high[node, cell]
 
@@ -85,7 +103,7 @@ def _by_parts(
 
 
 def log_moment(equation: Equation, x: Array, power: int) -> Array:
-    """For each state, the jump rate × x^power × E log(the reserve's factor)^power; -inf for power 1 if it can be ruin.
+    """For each state, the jump rate × x^power × E log(the reserve's factor)^power.
 
     Where less than the whole reserve is at stake this is, to first order, the mean or the variance rate of the jumps.
     """
@@ -93,9 +111,15 @@ def log_moment(equation: Equation, x: Array, power: int) -> Array:
     reserve = np.maximum(x, 1e-9 * equation.unit)
     for law, members in equation.return_jumps:
         shares, which = np.unique(np.round(invested[members] / reserve, 15), return_inverse=True)
-        means = law.law.expect(lambda j, s=shares[:, None]: np.log(np.maximum(1 - s + s * j, 1e-300)) ** power)  # type: ignore[misc]
+        means = law.law.expect(functools.partial(_log_factor, shares[:, None], power))
         result[members] = rates[members] * reserve**power * means[which].reshape(len(members), -1)
     return result
+
+
+def _log_factor(share: Array, power: int, jump: Array) -> Array:
+    # A jump to ruin has no logarithm. It is weighed elsewhere, and here stands for an ordinary deep fall.
+    factor = 1 - share + share * jump
+    return np.log(np.where(factor > 0, factor, 0.1)) ** power
 
 
 def ruin_rate(equation: Equation, x: Array) -> Array:

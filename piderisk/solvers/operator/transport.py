@@ -24,26 +24,28 @@ class Transport:
     from_zero: Array  # (state, node): the first panel's response to a payoff of 1 at 0
 
 
-def transport(mesh: Mesh, drift: Array, noise: Array, absorbing: Array, rightward: Array) -> Transport:
-    """`absorbing` states are ruined on reaching 0. `rightward` ones always probe the next panel's edge value."""
+def transport(
+    mesh: Mesh, drift: Array, noise: Array, absorbing: Array, rightward: Array, cancelled: Array
+) -> Transport:
+    """`absorbing` states are ruined on reaching 0. `rightward` ones always probe the next panel's edge value.
+
+    `cancelled` is taken off both the upward and the downward coupling at each inner edge.
+    """
     panel, widths = mesh.panel, mesh.widths[:, None]
     left, right, lift_left, lift_right = panel.at_left, panel.at_right, panel.lift_left, panel.lift_right
     drift_left, drift_right = drift @ left, drift @ right
     own = (drift / widths)[..., None] * panel.derivative
     # What multiplies the jump of ψ (right less left) at a panel's left edge, and at its right edge.
-    at_left = np.minimum(drift_left, 0)[..., None] * lift_left / widths
-    at_right = np.maximum(drift_right, 0)[..., None] * lift_right / widths
+    falling, rising = np.minimum(drift_left, 0), np.maximum(drift_right, 0)
+    noisy = noise.any(2)
+    cancelled = cancelled * ((noisy[:, 1:] == noisy[:, :-1]) & ((drift_left < 0)[:, 1:] == (drift_right < 0)[:, :-1]))
+    falling[:, 1:] += cancelled
+    rising[:, :-1] -= cancelled
+    at_left, at_right = falling[..., None] * lift_left / widths, rising[..., None] * lift_right / widths
     probe = np.broadcast_to(left, drift.shape)
     behind = np.zeros(own.shape)
 
-    noisy = noise.any(2)
-    # Where drifts meet head-on the reserve rests, and two panels that each copied the other would fix nothing.
-    # So the upper one lets its edge value follow the equation without the drift.
     free = ~noisy & ~rightward[:, None]
-    state, cell = ((drift_right > 0)[:, :-1] & (drift_left < 0)[:, 1:] & free[:, :-1] & free[:, 1:]).nonzero()
-    own[state, cell + 1] -= at_left[state, cell + 1, :, None] * (left @ panel.derivative) / panel.order**2
-    at_left[state, cell + 1] = 0
-
     if noisy.any():
         # An edge takes its value from the right and its slope from the left, except beside a quiet leftward drift.
         mirrored = (free & (drift_left < 0))[:, 1:] | (free & (drift_right < 0))[:, :-1]
@@ -69,8 +71,8 @@ def transport(mesh: Mesh, drift: Array, noise: Array, absorbing: Array, rightwar
         behind -= (~on_left * scaled * lift_left / before)[..., None] * slope_right
 
     # Where the drift meets itself at an edge, the reserve waits there for a jump: ψ at that edge feels no drift.
-    quiet, waits = ~noisy & ~rightward[:, None], np.zeros(noisy.shape, bool)
-    waits[:, 1:] = (quiet & (drift_right > 0))[:, :-1] & (quiet & (drift_left < 0))[:, 1:]
+    waits = np.zeros(noisy.shape, bool)
+    waits[:, 1:] = (free & (drift_right > 0))[:, :-1] & (free & (drift_left < 0))[:, 1:]
     if waits.any():
         own[waits] -= np.outer(lift_left, left) / (left @ lift_left) @ own[waits]
         at_left[waits] = 0
