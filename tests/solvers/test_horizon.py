@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import piderisk as pr
+from piderisk.solvers.horizon.sums import common_span
 
 UNIT, ONE = pr.Exponential(1), pr.Empirical([1.0])
 RESERVES = np.array([0, 0.01, 0.4, 1, 1.39, 2, 4, 9])
@@ -191,3 +192,9 @@ def test_a_drift_that_turns_back_at_a_barrier_holds_the_reserve_there(barrier, t
     turning, paying = (pr.RiskModel(UNIT, premium=f"where(x < {barrier}, 1.8, {above})") for above in (-0.5, 0))
     u = np.array([0, 1, barrier])
     np.testing.assert_allclose(pr.solve(turning, horizon=t)(u), pr.solve(paying, horizon=t)(u), rtol=1e-6)
+
+
+def test_rounded_losses_stay_on_their_lattice_in_single_precision():
+    losses = (np.random.default_rng(1).integers(1, 900, 50) * 0.05).astype(np.float32).astype(float)
+    assert common_span(losses, 2e-7) == pytest.approx(0.05)
+    assert common_span(losses) is None

@@ -17,6 +17,7 @@ from .sums import claim_rates, common_span
 _QUANTILES = 600  # that stand for the continuous part of a law
 _HARMONICS, _SAMPLES = 12, 40  # periods of a typical jump that are searched, and frequencies in each
 _MOST_STATES = 400
+_NEARLY = 2e-7  # rounded losses are still on their lattice after a spell in single precision
 _BROAD = 0.3  # the most of its probability that a broad law has between any size and 1.25 times it
 
 
@@ -65,19 +66,15 @@ def _from_sizes(outlook: Outlook, horizon: float) -> Array:
     # A law that spreads over a good part of its own size damps every wave at nearly the full rate.
     if not drift or not 0 < len(flows) <= 8 or all(_is_broad(law) for law, _ in flows):
         return np.empty((3, 0))
-    unit = np.array([equation.unit])
     step = 2 * math.pi / max(float(law.isf(0.2)) or law.scale_hint for law, _ in flows) / _SAMPLES
     top = 2 * math.pi * _HARMONICS / min(float(law.isf(0.7)) or law.scale_hint for law, _ in flows)
     laws = [(_points(law), flow) for law, flow in flows]
     noise = outlook.half_variances[:, 0].min()
-    stable = min(
-        (d.stable.scale * (equation.stable_variance(unit).min() > 0) for d in equation.model.dynamics if d.stable),
-        default=0,
-    )
+    stables = [dynamics.stable for dynamics in equation.model.dynamics]
 
     def damping(k: Array) -> Array:
         jumps = sum(flow * (1 - np.cos(np.multiply.outer(k, points)) @ chances) for (points, chances), flow in laws)
-        return jumps + noise * k**2 + stable * k
+        return jumps + noise * k**2 + np.min([(s.scale * k) ** s.alpha if s else 0 * k for s in stables], 0)
 
     k = step * np.arange(1, min(top / step, 1500))
     rates = damping(k)
@@ -86,7 +83,7 @@ def _from_sizes(outlook: Outlook, horizon: float) -> Array:
         trials = k[:, None] + width * np.linspace(-1, 1, 11)
         k = trials[np.arange(len(k)), damping(trials).argmin(1)]
     sizes = np.concatenate([law.atoms[0] for law, _ in flows])
-    if all(law.is_discrete for law, _ in flows) and sizes.any() and (span := common_span(sizes[sizes > 0])):
+    if all(law.is_discrete for law, _ in flows) and sizes.any() and (span := common_span(sizes[sizes > 0], _NEARLY)):
         k = k if 2 * math.pi / span < k.max(initial=0) * 1.01 else np.append(k, 2 * math.pi / span)
     # Interest makes the drift differ between paths, which puts their waves out of step.
     near = equation.drift(equation.unit * np.array([0, 1e-3]))
@@ -95,11 +92,11 @@ def _from_sizes(outlook: Outlook, horizon: float) -> Array:
     left = np.exp(-0.7 * horizon * np.maximum(damping(k), 0) - scatter * k**2)
     # The rate of ruin swings in full only if a wave is as long as a jump.
     swing = np.minimum(1, 2 * math.pi * rate / (k * sum(flow * chances @ points for (points, chances), flow in laws)))
-    return np.array([k, drift * k, 2 * left * swing / (drift * k)])
+    return np.array([k, drift * k, 2 * left * swing / (2 - swing) / (drift * k)])
 
 
 def _is_broad(law: Law) -> bool:
-    if law.is_discrete and law.atoms[0].any() and common_span(law.atoms[0][law.atoms[0] > 0]):
+    if law.is_discrete and law.atoms[0].any() and common_span(law.atoms[0][law.atoms[0] > 0], _NEARLY):
         return False
     y = law.scale_hint * 1.25 ** np.arange(-25.0, 25)
     return bool(np.abs(np.diff(law.sf(y))).max() < _BROAD)

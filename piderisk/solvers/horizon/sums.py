@@ -1,6 +1,5 @@
 """The atoms of claims and gains, and their sums: the shifts that carry a jump or kink of the curve unsmoothed."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -84,12 +83,17 @@ def _merged(places: Array, weights: Array, scale: float) -> tuple[Array, Array]:
     return places[starts], np.add.reduceat(weights, starts) if len(starts) else weights
 
 
-def common_span(values: Array) -> float | None:
+def common_span(values: Array, rounding: float = 1e-14) -> float | None:
     """The greatest number of which all the positive `values` are multiples, if it is not too small."""
-    top, parts = values.max(), 1
-    for value in values:
-        if abs(value / top * parts - round(value / top * parts)) > 1e-14 * parts:
-            parts = math.lcm(parts, Fraction(value / top).limit_denominator(_MOST_MULTIPLES).denominator)
-            if parts > _MOST_MULTIPLES or abs(value / top * parts - round(value / top * parts)) > 1e-14 * parts:
-                return None
-    return float(top / parts)
+    parts = 1
+    for share in values / values.max():
+        # Small denominators first, since a large one fits anything within the rounding.
+        for most in (1, 30, 1000, _MOST_MULTIPLES):
+            more = Fraction(share * parts).limit_denominator(most).denominator
+            if abs(share * parts * more - round(share * parts * more)) <= rounding * parts * more:
+                break
+        else:
+            return None
+        if (parts := parts * more) > _MOST_MULTIPLES:
+            return None
+    return float(values.max() / parts)
