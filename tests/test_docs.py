@@ -49,6 +49,8 @@ def supply_the_readers_files(text):
 def run_in_shell(lines):
     if shutil.which("sh") is None:
         pytest.skip("the commands need a POSIX shell")
+    # The default of 200 resamples, each a solve, would take minutes.
+    lines = [line.replace("piderisk bootstrap ", "piderisk bootstrap --resamples 10 ") for line in lines]
     script = "\n".join([f'piderisk() {{ {shlex.quote(sys.executable)} -m piderisk "$@"; }}', *lines])
     supply_the_readers_files(script)
     done = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, timeout=300)
@@ -106,7 +108,7 @@ def test_relative_links_lead_to_a_file_and_a_heading(page):
 
 
 def public_objects():
-    found = {name: getattr(pr, name) for name in {*pr._MODULE_OF, *dir(pr), "exact"} if not name.startswith("_")}
+    found = {name: getattr(pr, name) for name in pr.__all__}
     found |= {f"exact.{name}": value for name, value in vars(pr.exact).items() if not name.startswith("_")}
     found = {name: value for name, value in found.items() if getattr(value, "__module__", "").startswith("piderisk")}
     for owner in (pr.RiskModel, pr.RuinCurve):
