@@ -34,10 +34,13 @@ class Fronts:
     def seasons(self) -> Seasons:
         return self.families.seasons
 
-    def last_until(self, time: float) -> bool:
-        """Whether any front still matters at this time or later."""
+    def harm_from(self, time: float) -> float:
+        """Of the worst front, at this time or later."""
         late = self.families.times >= time
-        return any(family.harms[late].max() > self.families.least for family in self.families.members)
+        return max((family.harms[late].max() for family in self.families.members), default=0.0)
+
+    def last_until(self, time: float) -> bool:
+        return self.harm_from(time) > self.families.least
 
     @cached_property
     def standing(self) -> Array:
@@ -155,8 +158,7 @@ class Fronts:
     @property
     def are_worth_following(self) -> bool:
         """Not if those that must be left out do nearly as much harm at the horizon as all of them."""
-        worst = max(family.harms[-1].max() for family in self.families.members)
-        return self.are_all_followed or worst > _LEAST_GAIN * self._plan[2]
+        return self.are_all_followed or self.harm_from(self.seasons.horizon) > _LEAST_GAIN * self._plan[2]
 
     def positions(self, times: Array) -> Array:
         """(time, path), for a step within which no paths meet."""

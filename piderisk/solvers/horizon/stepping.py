@@ -61,7 +61,7 @@ class Stepper:
         course, horizon, families = self._course, self._seasons.horizon, self._course.fronts.families
         stops = np.union1d(horizon - self._seasons.edges, course.fronts.meetings if course.follows_fronts else [])
         stops = stops[(np.diff(stops, prepend=0) > 1e-11 * horizon) & (stops < horizon * (1 - 1e-11))]
-        now, step = 0.0, float(np.interp(2, families.jump_counts, families.times))
+        now, step = 0.0, float(np.interp(1, families.jump_counts, families.times))
         step = min(step, course.fronts.parting if course.follows_fronts else math.inf)
         refused: tuple[float, float] | None = None
         for stop in [*stops, horizon]:
