@@ -27,7 +27,7 @@ def panel_ratio(order: int, rtol: float) -> float:
 
 
 def foldings_per_panel(order: int, rtol: float) -> float:
-    """Across a panel exp(-f x) leaves out a coefficient of (f/2)^n / (2n - 1)!!, which is e^(f/2) more at its low end."""
+    """On a panel, exp(-f x) leaves out a coefficient (f/2)^n / (2n - 1)!!, which counts e^(f/2) more at its end."""
     half, allowed = 1.0, 0.05 * rtol * math.prod(range(1, 2 * order, 2))
     for _ in range(4):
         half = (allowed * math.exp(-half)) ** (1 / order)

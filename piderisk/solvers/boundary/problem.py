@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...grids.mesh import Mesh
 from ...models import RiskModel
 from ...models.arrivals import Start
+from ..outlook import Outlook
 from ..solution import Quantity
 from .profile import Profile
 
@@ -16,7 +17,7 @@ Field = Callable[[float], Profile]  # the solution at a time
 
 @dataclass(frozen=True)
 class Target:
-    """The curve whose error is controlled. Without a `start`, that is every regime, or a gridded environment's usual starts."""
+    """The curve whose error is controlled. No `start` means every regime, or a gridded environment's usual starts."""
 
     quantity: Quantity = "ruin"
     start: Start = None
@@ -60,6 +61,10 @@ class Problem(Protocol):
     @property
     def vanishes_from(self) -> float:
         """The reserve beyond which the curve is surely within 1e-300 of its limit; inf if that is not known."""
+
+    @property
+    def steady_outlook(self) -> Outlook | None:
+        """The prospects, if the curve may end in one exponential."""
 
     def rung(self, index: int, low: float) -> Rung | None:
         """Rungs of increasing reach; None beyond the last."""

@@ -15,7 +15,7 @@ from .problem import Field, Problem, Rung, Setting, Target
 from .profile import Lines, Profile
 from .splitting import split
 
-# Shares of the tolerance. The rest is left for the gap between the last two solves.
+# Shares of the tolerance. What is not spent is left for the gap between the last two solves, which counts twice.
 _LOCAL_SHARE, _FAR_SHARE, _TIME_SHARE = 0.4, 0.1, 0.2
 _GAP_SHARE = 0.25
 _ORDER_STEP, _DEEP_ORDER = 2, 13  # a rung that falls very far has narrow panels, which need no higher order
@@ -179,7 +179,9 @@ class Refinement:
         allowed[np.isinf(self._allowed(fine))] = np.inf
         gap = _gap(fine, before) - 2 * (fine.time_error + fine.local_error * bool(fine.steps))[..., None]
         served = (fine.mesh.edges[:-1] < self.rung.reach) & (fine.mesh.edges[1:] >= self.rung.previous_reach)
-        return float((gap / (_GAP_SHARE * allowed))[:, served].max())
+        spent = (fine.local_error + fine.far_error + fine.time_error)[..., None]
+        room = np.maximum(_GAP_SHARE * allowed, (0.9 * allowed - spent) / 2)
+        return float((gap / room)[:, served].max())
 
 
 def _work(profile: Profile, setting: Setting, problem: Problem) -> float:

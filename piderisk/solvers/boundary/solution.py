@@ -8,8 +8,10 @@ import numpy as np
 
 from ...arrays import TINY, Array
 from ...grids.mesh import Grid
+from ..exponential_tail import ExponentialTail
 from ..solution import Estimate, Query, Tolerance
 from ..threads import one_blas_thread
+from .continuation import continuation
 from .problem import Problem, Rung, Target
 from .profile import COLUMNS
 from .refinement import Refined, Refinement, start_key
@@ -62,6 +64,11 @@ class BoundarySolution:
                 if within.any():
                     value[left[within]], error[left[within]] = self._on_rung(rung, u[left[within]], query)
                 left, last, index = left[~within], rung, index + 1
+                if np.isfinite(u[left]).any() and (tail := self._continuation(rung, query)):
+                    continued = tail(u[left])
+                    good = ~self._tolerance.missed(continued)
+                    value[left[good]], error[left[good]] = continued.value[good], continued.error[good]
+                    left = left[~good]
                 rung = self.problem.rung(index, low) if np.isfinite(u[left]).any() else None
             if len(left):
                 value[left], error[left] = self._beyond(last, u[left], query)
@@ -78,6 +85,12 @@ class BoundarySolution:
             better = ~(error >= estimate.error[missed])
             estimate.value[missed[better]], estimate.error[missed[better]] = value[better], error[better]
         return estimate
+
+    def _continuation(self, rung: Rung, query: Query) -> ExponentialTail | None:
+        outlook = self.problem.steady_outlook
+        if outlook is None or query.quantity == "survival" or self._grid is not None:
+            return None
+        return continuation(self._refined(rung, Target(), False), outlook, rung.reach, query)
 
     def _refined(self, rung: Rung, target: Target, strict: bool) -> Refined:
         key = rung, target.quantity, start_key(target.start)

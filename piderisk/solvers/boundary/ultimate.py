@@ -14,6 +14,7 @@ from ...models.arrivals import Resolution
 from ..equation import Equation
 from ..level import Level
 from ..operator import FAR, discretise
+from ..outlook import Outlook
 from .decay import Decay
 from .elimination import eliminate
 from .far_end import far_end
@@ -22,7 +23,7 @@ from .problem import Field, Rung, Setting
 from .profile import SURVIVAL, Profile
 
 # A rung ends where ψ has fallen by so many e-foldings, or at so many decades of the unit, whichever comes first.
-_RUNG_FOLDINGS = (25, 90, 300, 800, 2000, 2000)
+_RUNG_FOLDINGS = (25, 65, 170, 400, 800, 2000)
 _RUNG_DECADES = (3.5, 7.5, 14, 28, 56, 60)
 # Errors that no panel resolves fade by only so many e-foldings a panel. Over many panels, ψ must not fall faster.
 _SUSTAINED_FOLDINGS = 3.3
@@ -67,6 +68,13 @@ class UltimateProblem:
         return max(
             decay.reserve_at(_VANISHED) if decay.foldings[-1] > _VANISHED else math.inf for decay in self._decays
         )
+
+    @cached_property
+    def steady_outlook(self) -> Outlook | None:
+        outlook, *others = self.first.outlooks
+        light = all(law.law.mgf_limit for law, _ in self.first.equation.claims)
+        simple = not (others or outlook.certain_ruin or self.model.environment.is_gridded or self._layout.is_singular)
+        return outlook if light and simple and outlook.steady_from < math.inf else None
 
     def _reach(self, index: int) -> float:
         farthest = self.first.equation.unit * 10 ** _RUNG_DECADES[index]

@@ -150,6 +150,10 @@ class FiniteProblem:
         return missed * np.minimum(self._pace, _MOST_GROWTH * np.abs(values) / self.horizon)
 
     @property
+    def steady_outlook(self) -> None:
+        return None
+
+    @property
     def vanishes_from(self) -> float:
         return math.inf
 
