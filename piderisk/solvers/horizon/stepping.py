@@ -21,6 +21,7 @@ from .stages import StageSolver, growing
 _MOST_WORK = 4e11  # floating-point operations, after which steps are no longer refused and their errors add up
 _HURRIED_STEPS = 25
 _MOST_GROWTH, _MOST_SHRINKAGE, _SAFETY = 5.0, 0.03, 0.8
+_AT_FRONT = 2e-12  # relative
 _SHORTEST = 1e-12  # of the horizon
 # The last stage is read so much of a step early, to be on the near side of a break in time and of a meeting.
 _BEFORE_BREAK, _BEFORE_MEETING = 1e-11, 1e-7
@@ -83,7 +84,11 @@ class Stepper:
                 step = max((end - now) * np.clip(factor, _MOST_SHRINKAGE, _MOST_GROWTH), step * (excess < 0.01))
                 now = end if excess <= 1 else now
                 advance(self._mesh.cells)
-        return projected(self._values, self._mesh, course.mesh), self._doubt
+        # An edge that is a rounding away from a front stands for it, and must not take in a sliver of the jump.
+        edges, moved = course.mesh.edges, self._mesh.edges
+        nearest = moved[np.abs(np.subtract.outer(edges, moved)).argmin(1)]
+        edges = np.where(np.abs(nearest - edges) < _AT_FRONT * edges, nearest, edges)
+        return projected(self._values, self._mesh, Mesh(edges, course.mesh.order)), self._doubt
 
     def _try(self, start: float, end: float, forced: bool) -> float:
         """The step's error over its allowance. The step is taken unless that exceeds 1."""
