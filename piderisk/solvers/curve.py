@@ -15,7 +15,7 @@ from ..models import RiskModel
 from ..models.arrivals import Start
 from .capital import capital
 from .routes import Route
-from .solution import Estimate, Quantity, Query, Tolerance
+from .solution import UNDERFLOW, Estimate, Quantity, Query, Tolerance
 from .tail_capital import is_too_heavy, tail_integral
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class RuinCurve:
 
     @property
     def grid(self) -> Grid:
-        """The panels solved so far, or the grid that was given."""
+        """The panels that cover the reserves asked so far, or the grid that was given."""
         return self._route.solution.grid
 
     @property
@@ -82,6 +82,8 @@ class RuinCurve:
     def capital(self, p: ArrayLike, *, t: float | None = None, start: Start = None) -> Any:
         """The least u with ψ(u) <= p; inf if there is none."""
         levels = checks.number_array(p, "p", _PROBABILITY)
+        if (levels < UNDERFLOW).any():
+            raise ModelError(f"p: {levels.min():g} is too small for floating point. Give at least {UNDERFLOW:g}.")
         found = capital(lambda u: self._estimate("ruin", u, t, start).value, levels.ravel(), self._unit)
         self._checked("ruin", found[np.isfinite(found)], t, start)
         return _plain(found.reshape(levels.shape))

@@ -8,8 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..coefficients.breaks import sign_changes
+from ..errors import UnsupportedModel
 from .equation import Equation, Groups
 from .operator.returns import can_rise, log_moment, ruin_rate
+from .refuges import has_refuge, never_reaches_zero
 
 _SCAN = np.append(0, 1.15 ** np.arange(-100, 496))  # in units, from 1e-6 to 1e30
 _FAR_POINTS = 60  # the end of the scan, which stands for infinity
@@ -113,11 +115,18 @@ class Outlook:
     @cached_property
     def ceiling(self) -> float:
         """The least reserve below which the reserve can never fall again; inf where it has downward jumps."""
+        if never_reaches_zero(self, np.ones(len(self.weights), bool)):
+            return 0.0
         equation = self.equation
         if equation.claims or equation.return_jumps or equation.stable_variance(np.ones(1)).any():
             return math.inf
         safe = (self.drifts >= 0).all(0) & ~self.half_variances.any(0)
         return self._boundary(int(safe.argmax())) if safe.any() else math.inf
+
+    @cached_property
+    def is_riskless(self) -> bool:
+        """Whether ruin is impossible once the environment has settled."""
+        return never_reaches_zero(self, self.weights != 0)
 
     @cached_property
     def floor(self) -> float | None:
@@ -158,6 +167,13 @@ class Outlook:
     def certain_ruin(self) -> str | None:
         """Why ruin is certain from every reserve, if it is."""
         if self.ceiling < math.inf:
+            return None
+        if has_refuge(self):
+            raise UnsupportedModel(
+                "arrivals: no claims arrive in a regime, or at reserves, where the drift comes to rest, so the reserve "
+                "may stay there for ever. Give a positive premium there, give a horizon, or use simulate."
+            )
+        if self.is_riskless:
             return None
         if self.cost[-1] == math.inf and not self._outgrows_infinite_claims():
             return "the claims have an infinite mean"

@@ -82,3 +82,28 @@ def test_without_risk_only_the_sign_of_the_drift_matters():
     curve = pr.solve(insurer(None, premium=-1, interest=0.1))
     assert curve([0, 9.999, 10.001]).tolist() == [1, 1, 0]
     assert curve.capital(0.01) == pytest.approx(10)
+
+
+@pytest.mark.parametrize("premium", [0, 1])
+def test_crashes_alone_never_ruin_an_investor_without_leverage(premium):
+    curve = pr.solve(insurer(None, premium=premium, investment=pr.Investment(0.1, 0.2, jump_rate=1, jumps=0.5)))
+    assert not curve.certain_ruin
+    assert curve([0, 1, 30]).tolist() == [0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        insurer(arrivals="where(x < 10, 1, 0)", loading=0.2),
+        insurer(arrivals="where(x < 10, 0, 1)", premium="where(x < 5, 1, -1)"),
+        insurer(arrivals=pr.Markov([[-1, 1], [0, 0]], [1, 0]), premium=[1.2, 0]),
+    ],
+)
+def test_a_business_that_can_close_down_is_refused_rather_than_called_ruined(model):
+    with pytest.raises(pr.UnsupportedModel, match="comes to rest"):
+        pr.solve(model)
+
+
+def test_a_business_in_proportion_to_its_reserve_only_changes_the_clock():
+    u = np.array([0.5, 10])
+    assert_allclose(pr.solve(insurer(arrivals="x", loading=0.25))(u), 0.8 * np.exp(-u / 5), rtol=1e-8)

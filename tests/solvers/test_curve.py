@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import piderisk as pr
 
@@ -50,17 +51,26 @@ def test_a_debt_is_ruin_and_an_infinite_reserve_is_safe(model):
 
 
 def test_a_curve_extends_itself_until_it_underflows():
-    curve = pr.solve(CLASSICAL)
+    model = CLASSICAL.replace(interest=0.05)
+    curve = pr.solve(model)
     curve(1)
-    assert curve.grid.edges[-1] < 3000
-    assert curve(3000) == pytest.approx(classical(3000), rel=1e-8, abs=0)
-    assert curve.grid.edges[-1] > 3000
+    assert curve.grid.edges[-1] < 600
+    assert curve(600) == pytest.approx(pr.exact.segerdahl(model)(600), rel=1e-8, abs=0)
+    assert curve.grid.edges[-1] > 600
     assert curve([1e4, 1e300]).tolist() == [0, 0]
 
 
 def test_a_heavy_tail_is_followed_to_any_reserve():
     u = np.array([1e15, 1e40, 1e100])
     assert_allclose(pr.solve(pr.RiskModel(pr.Pareto(2, 1), loading=0.1))(u), 10 / u, rtol=1e-8)
+
+
+def test_a_tail_beyond_the_underflow_of_its_law_warns_with_a_true_error():
+    claims, u = stats.burr12(1.5, 2), np.array([1e80, 1e120])
+    curve, expected = pr.solve(pr.RiskModel(claims, loading=0.2)), 2.5 / claims.mean() / u**2
+    assert curve(u[0]) == pytest.approx(expected[0], rel=1e-8, abs=0)
+    with pytest.warns(pr.AccuracyWarning):
+        assert abs(curve(u[1]) - expected[1]) <= curve.error(u[1])
 
 
 def test_a_small_chance_of_survival_has_relative_accuracy():
@@ -84,7 +94,7 @@ def test_a_stationary_start_averages_the_regimes():
 
 @pytest.mark.parametrize("method", METHODS[:2] + METHODS[3:5] + METHODS[6:])
 def test_regimes_that_never_switch_are_separate_insurers(method):
-    apart = pr.solve(NOISY.replace(arrivals=pr.Markov(np.zeros((2, 2)), [0.3, 1])))
+    apart = pr.solve(NOISY.replace(arrivals=pr.Markov(np.zeros((2, 2)), [0.9, 1])))
     assert getattr(apart, method)(0.3, start=1) == pytest.approx(getattr(pr.solve(NOISY), method)(0.3), rel=1e-7)
 
 
@@ -168,6 +178,7 @@ def test_a_fine_grid_needs_no_warning_even_beyond_its_end():
         (lambda: pr.solve(CLASSICAL)(1, t=3), "needs a finite horizon"),
         (lambda: pr.solve(CLASSICAL)(1, start=2), "start: 2"),
         (lambda: pr.solve(CLASSICAL).capital(0), "p: 0"),
+        (lambda: pr.solve(CLASSICAL).capital(1e-305), "p: 1e-305 is too small"),
         (lambda: pr.solve(CLASSICAL).tail_capital(99.5), "p: 99.5.*0.005"),
         (lambda: pr.solve(CLASSICAL).residual(-1), "u: -1"),
         (lambda: pr.solve(CLASSICAL.replace(premium="2 + sin(t)")), "depends on t"),
