@@ -42,7 +42,7 @@ class Mesh:
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         """The panel of each point, and the place within it from 0 to 1."""
-        cell = np.clip(self.edges.searchsorted(points, "right") - 1, 0, self.cells - 1)
+        cell = self.edges[1:-1].searchsorted(points, "right")
         return cell, (points - self.edges[cell]) / self.widths[cell]
 
     def interpolate(self, values: Array, points: Array) -> Array:

@@ -36,22 +36,39 @@ class Panel:
         nodes = self.nodes.astype(np.longdouble)
         return (1 / (4 * (nodes[:, None] - nodes) + np.eye(self.order)).prod(1)).astype(float)
 
+    @cached_property
+    def _less_nodes(self) -> Array:
+        return np.array([np.ones(self.order), -self.nodes])
+
     def _reciprocals(self, points: Array) -> Array:
-        distances = points[..., None] - self.nodes
+        # As a matrix product, the differences are the same to the bit and twice as quick as by broadcasting.
+        pairs = np.ones((points.size, 2))
+        pairs[:, 0] = points.ravel()
+        distances = pairs @ self._less_nodes
         distances += _NEVER_ZERO
-        return np.reciprocal(distances, out=distances)
+        return np.divide(1.0, distances, out=distances).reshape(*points.shape, self.order)
+
+    def _totals(self, terms: Array) -> Array:
+        return (terms.reshape(-1, self.order) @ self._barycentric).reshape(terms.shape[:-1])
 
     def basis(self, points: Array) -> Array:
         """The Lagrange polynomials at `points`, along a new last axis."""
         terms = self._reciprocals(points)
+        terms /= self._totals(terms)[..., None]
         terms *= self._barycentric
-        terms /= terms.sum(-1, keepdims=True)
         return terms
+
+    def interpolate(self, values: Array, points: Array) -> Array:
+        """The polynomial with each row of `values` at its own point."""
+        terms = self._reciprocals(points)
+        terms /= self._totals(terms)[:, None]
+        terms *= values
+        return terms @ self._barycentric
 
     def basis_sums(self, points: Array, factors: Array) -> Array:
         """The sum of factors × basis(points) over the last axis of `points`, without forming the basis."""
         terms = self._reciprocals(points)
-        scaled = factors / (terms @ self._barycentric)
+        scaled = factors / self._totals(terms)
         return (scaled[..., None, :] @ terms)[..., 0, :] * self._barycentric
 
     @cached_property
@@ -119,4 +136,4 @@ class Panel:
         """The roughness, less what a fast decay of the coefficients says of those that are left out."""
         sizes = np.abs(values @ self.to_legendre[-6:].T)
         last, before = sizes[..., -3:].sum(-1), sizes[..., :-3].sum(-1)
-        return last * np.clip(4 * np.cbrt(last / (before + 1e-320)) ** 2, 0.02, 1)
+        return last * np.minimum(0.02 + 4 * np.cbrt(last / (before + 1e-320)) ** 2, 1)

@@ -9,6 +9,7 @@ from ..arrays import Array
 from .outlook import Outlook
 from .solution import Estimate
 
+_UNDERFLOW_FOLDINGS, _FOLDINGS_PER_PANEL = 800.0, 4.0
 _LAGS = np.append(1.04 ** np.arange(36), 4.2 * 1.5 ** np.arange(40))
 
 
@@ -23,9 +24,16 @@ class ExponentialTail:
     rate_error: float
 
     def __call__(self, u: Array) -> Estimate:
-        distance = np.minimum(u - self.start, 800 / self.rate)
+        distance = np.minimum(u - self.start, _UNDERFLOW_FOLDINGS / self.rate)
         value = self.value * np.exp(-self.rate * distance)
         return Estimate(value, value * (self.error + self.rate_error * distance))
+
+
+def continued_edges(edges: Array, up_to: float, rate: float) -> Array:
+    """`edges` and the equal panels after them, on each of which the continued solution repeats up to a factor."""
+    width = _FOLDINGS_PER_PANEL / rate
+    count = math.ceil(min(max(up_to - edges[-1], 0), _UNDERFLOW_FOLDINGS / rate) / width)
+    return np.append(edges, edges[-1] + width * np.arange(1, count + 1))
 
 
 def decay_rates(points: Array, values: Array) -> Array:

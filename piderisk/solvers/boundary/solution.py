@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import TINY, Array
 from ...grids.mesh import Grid
-from ..exponential_tail import ExponentialTail
+from ..exponential_tail import ExponentialTail, continued_edges
 from ..solution import Estimate, Query, Tolerance
 from ..threads import one_blas_thread
 from .continuation import continuation
@@ -32,6 +32,7 @@ class BoundarySolution:
         self.problem, self._tolerance, self._states, self._grid = problem, tolerance, states, grid
         self._solved: dict[Hashable, Refined] = {}
         self._lock = threading.Lock()
+        self._continued = 0.0, 1.0  # how far an exponential continuation has answered, and its rate
         self.obstacle = ""
 
     @property
@@ -40,7 +41,7 @@ class BoundarySolution:
             self.evaluate(np.zeros(1), Query(t=self.problem.times[0]))
         meshes = [refined.fine(self.problem.times[0]).operator.mesh for refined in list(self._solved.values())]
         longest = max(meshes, key=lambda mesh: mesh.edges[-1])
-        return Grid(longest.edges, longest.order)
+        return Grid(continued_edges(longest.edges, *self._continued), longest.order)
 
     def refined(self, u: float, start: object) -> Refined:
         """The usual solve that covers u."""
@@ -68,7 +69,8 @@ class BoundarySolution:
                     continued = tail(u[left])
                     good = ~self._tolerance.missed(continued)
                     value[left[good]], error[left[good]] = continued.value[good], continued.error[good]
-                    left = left[~good]
+                    farthest = float(u[left].max(initial=0, where=good & np.isfinite(u[left])))
+                    left, self._continued = left[~good], max(self._continued, (farthest, tail.rate))
                 rung = self.problem.rung(index, low) if np.isfinite(u[left]).any() else None
             if len(left):
                 value[left], error[left] = self._beyond(last, u[left], query)

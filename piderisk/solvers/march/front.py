@@ -1,6 +1,7 @@
 """The march itself: D g' + c g = λ (φ(0) S(x) + ∫ g(t) S(x - t) dt), solved on one panel after another."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -126,16 +127,18 @@ class Front:
         self.order = order
 
 
-def _inverses(matrix: Array, claims: Array) -> Array:
-    order = matrix.shape[-1]
+@cache
+def _projections(order: int) -> tuple[Array, Array]:
+    """On the modes that the variant of lower order keeps, and on the rest."""
     keep = reference_panel(order).truncation(order - ORDER_DROP if order > 2 * ORDER_DROP else order)
-    stack = np.empty((len(matrix), VARIANTS, order, order))
-    stack[:, 0] = matrix
-    stack[:, 1] = keep @ matrix @ keep + np.abs(matrix[:, :1, :1]) * (np.eye(order) - keep)
-    stack[:, 2] = matrix + NUDGE * claims
+    return keep, np.eye(order) - keep
+
+
+def _inverses(matrix: Array, claims: Array) -> Array:
+    keep, rest = _projections(matrix.shape[-1])
+    pair = np.array([matrix, keep @ matrix @ keep + np.abs(matrix[:, :1, :1]) * rest])
     try:
-        inverses = np.linalg.inv(stack)
+        main, lower = np.linalg.inv(pair)
     except np.linalg.LinAlgError:
-        inverses = np.linalg.pinv(np.nan_to_num(stack))
-    inverses[:, 1] = inverses[:, 1] @ keep
-    return inverses
+        main, lower = np.linalg.pinv(np.nan_to_num(pair))
+    return np.array([main, lower @ keep, main - NUDGE * (main @ claims @ main)]).swapaxes(0, 1)

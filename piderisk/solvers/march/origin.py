@@ -41,7 +41,9 @@ def find_origin(outlook: Outlook) -> Origin:
         if regrowth < _LOG_GROWTH / 8:
             break
     remaining = sums_from_right(np.minimum(growth[1:], growth[:-1]) * np.diff(x))
-    return Origin(float(x[np.count_nonzero(remaining > needed) - 1]) if remaining[0] > needed else lowest, regrowth)
+    return Origin(
+        float(x[np.count_nonzero(remaining > needed) - 1]) if remaining[0] > needed else lowest, float(regrowth)
+    )
 
 
 def _can_leave(outlook: Outlook, floor: float) -> bool:

@@ -9,15 +9,17 @@ import numpy as np
 from ...arrays import Array, sums_from_right
 from ...errors import UnsupportedModel
 from ...grids.mesh import Grid, Mesh
+from ..exponential_tail import ExponentialTail, bending, continued_edges, decay_rates
 from ..outlook import Outlook
-from ..solution import Estimate, Query
+from ..solution import UNDERFLOW, Estimate, Query
 from ..steps import unresolved_steps
 from .closure import Closure, close
 from .front import NUDGE, Front
 from .origin import find_origin
 from .stepper import ORDER, Stepper
 
-_STEP_SHARE, _CLOSURE_SHARE = 0.4, 0.02  # of the tolerance
+_STEP_SHARE, _CLOSURE_SHARE, _CONTINUATION_SHARE = 0.4, 0.02, 0.3  # of the tolerance
+_FOLDINGS = 690.0  # from 1 down to 1e-300
 _QUADRATURE_ERROR = 1.2e-14  # of the claim integral, rounding included
 _VARIANT_WEIGHTS = np.array([1, _QUADRATURE_ERROR / NUDGE])
 _PILOT_RTOL = 3e-3
@@ -51,9 +53,10 @@ class MarchSolution:
         self._stepper = Stepper(front, outlook, _STEP_SHARE * rtol, odds)
         self._lock = threading.RLock()
         self._settled: _Settled | None = None
-        self._count = 0
+        self._count, self._asked = 0, 0.0
         self._totals, self._total_error = np.ones(3), 0.0
         self._end: Closure | None = None
+        self._exponential: ExponentialTail | None = None
         with np.errstate(all="ignore"):
             if grid is not None:
                 self._stepper.follow(grid.edges[grid.edges > self.origin * (1 + 1e-9)] - self.origin)
@@ -61,28 +64,40 @@ class MarchSolution:
 
     @property
     def grid(self) -> Grid:
-        return Grid(np.union1d(0, self.origin + self._front.edges), self._front.order)
+        edges = np.union1d(0, self.origin + self._front.edges)
+        if self._exponential:
+            edges = continued_edges(edges, self._asked, self._exponential.rate)
+        return Grid(edges, self._front.order)
 
     def odds(self, u: Array) -> Array:
-        return self.evaluate(u, Query("ruin")).value / self.evaluate(u, Query("survival")).value
+        """ψ / φ, roughly: interpolated between the edges."""
+        with self._lock:
+            self._reach(float(u[-1] - self.origin))
+            assert self._settled is not None
+            ruin, edges = self._settled.anchors[:, 0], self.origin + self._front.edges[1 : self._count + 1]
+            survival = np.append(self._settled.anchors[1:, 1], 1 - ruin[-1])
+            odds = np.exp(np.interp(u, edges, np.log(np.maximum(ruin, 1e-320) / np.maximum(survival, 1e-300))))
+            beyond = u > edges[-1]
+            if beyond.any():
+                odds[beyond] = self.evaluate(u[beyond], Query()).value
+            return odds
 
     def evaluate(self, u: Array, query: Query) -> Estimate:
         side = int(query.quantity == "survival")
         x = u - self.origin
         with self._lock, np.errstate(all="ignore"):
-            self._reach(float(x.max(initial=0, where=x < math.inf)))
+            self._asked = float(u.max(initial=self._asked, where=u < math.inf))
+            self._reach(self._asked - self.origin)
             front, settled = self._front, self._settled
             assert settled is not None
             mesh = Mesh(front.edges[: self._count + 1], front.order)
-            inside = np.clip(x, 0, mesh.edges[-1])
+            inside = np.minimum(np.maximum(x, 0), mesh.edges[-1])
             cell, place = mesh.locate(inside)
             distance = inside - mesh.edges[cell] if side else mesh.edges[cell + 1] - inside
-            mean = np.einsum("ij,ij->i", mesh.panel.basis(place), settled.means[cell, side])
+            mean = mesh.panel.interpolate(settled.means[:, side].take(cell, 0), place)
             value = settled.anchors[cell, side] + distance * mean
-            local = settled.local_errors[cell]
-            error = (local * np.minimum(1, 100 * place) if side else local) + settled.relative_errors[
-                cell, side
-            ] * value
+            error = settled.local_errors[cell] * (np.minimum(1, 100 * place) if side else 1)
+            error += settled.relative_errors[:, side].take(cell) * value
             if front.law is not None and front.law.has_many_atoms:
                 factor = mesh.interpolate(front.step_factors, inside) * front.initial / self._totals[0]
                 steps = factor * unresolved_steps(front.law, mesh, front.tails[: self._count], inside)
@@ -102,18 +117,22 @@ class MarchSolution:
         return float((front.initial + abs(front.slopes[0, 0, 0]) * near) / self._totals[0])
 
     def _extrapolate(self, u: Array, side: int, value: Array, error: Array, beyond: Array) -> None:
-        """Beyond the last panel the curve has vanished, or follows a power or the claims' tail."""
+        """Beyond the last panel the curve has vanished, or follows an exponential, a power or the claims' tail."""
         assert self._settled is not None
         last, doubt = self._settled.anchors[-1, 0], self._settled.relative_errors[-1, 0]
         end, law, edge = self._end or Closure(np.zeros(1), 0.0), self._front.law, self._front.edges[self._count]
         ratio = u / (self.origin + edge)
-        if end.exponent:
+        if self._exponential:
+            ruin, bound = self._exponential(u)
+            ruin[u == math.inf] = 0
+        elif end.exponent:
             ruin = last * ratio**-end.exponent
             bound = ruin * doubt * (1 + end.exponent * np.log(np.minimum(ratio, 1e308)))
         elif law and edge > _FARTHEST * self._front.equation.unit and last > 0 and end.mass[0] > end.error == 0:
             # Under steady coefficients one large claim ruins, so ψ follows ∫ S, up to a share of the order of ψ.
             ruin = last * law.law.integrated_tail(u) / law.law.integrated_tail(self.origin + edge)
-            bound = ruin * (doubt + 2 * last / (1 - last))
+            # Where S underflows, a tabulated ∫ S is only an upper bound.
+            bound = ruin * np.where(law.law.sf(u) > UNDERFLOW, doubt + 2 * last / (1 - last), 1)
         else:
             ruin, bound = np.where(ratio > 1, 0, last), last + end.error / self._totals[0]
         value[beyond] = 1 - ruin if side else ruin
@@ -136,14 +155,30 @@ class MarchSolution:
             vanished = abs(closure.mass[0]) + closure.error <= 1e-301 * size
             final = vanished or underflown or front.edges[-1] > _FARTHEST * front.equation.unit
             self._settle(closure, final)
-            self._end = closure if final else None
+            if not final and closure.error == 0:
+                self._exponential = self._settled_exponential(closure)
+            self._end = closure if final or self._exponential else None
+
+    def _settled_exponential(self, closure: Closure) -> ExponentialTail | None:
+        """The curve's continuation, if it is exponential closely enough to serve all the way down to 1e-300."""
+        front, edges = self._front, self.origin + self._front.edges[-3:]
+        if len(front.masses) < 3 or edges[0] < self.outlook.steady_from or (front.law and not front.law.law.mgf_limit):
+            return None
+        rates = decay_rates(edges, (sums_from_right(front.masses[-2:]) + closure.mass).T)
+        rate, inherent = rates[0, 1], np.abs(rates[1:, 1] - rates[0, 1]) @ _VARIANT_WEIGHTS
+        room, drift = max(_CONTINUATION_SHARE * self.rtol * rate / _FOLDINGS, inherent), 2 * abs(rates[0, 0] - rate)
+        if not drift < room or not (drift := drift + bending(self.outlook, edges[-1], rate)) < room:
+            return None
+        assert self._settled is not None
+        last, error = self._settled.anchors[-1, 0], self._settled.relative_errors[-1, 0]
+        return ExponentialTail(edges[-1], last, error, rate, drift + inherent + _QUADRATURE_ERROR * rate)
 
     def _settle(self, closure: Closure, final: bool) -> None:
         """Fix the values of the panels that the closure's error no longer matters to."""
         front, first = self._front, self._count
         tails = sums_from_right(front.masses[first:]) + closure.mass
         share = max(_CLOSURE_SHARE * self.rtol, 1e-13)
-        count = len(tails) - 1 if final else np.count_nonzero(closure.error <= share * np.abs(tails[1:, 0]))
+        count = len(tails) - 1 if final else int(np.count_nonzero(closure.error <= share * np.abs(tails[1:, 0])))
         if count == 0:
             return
         if first == 0:
@@ -152,8 +187,9 @@ class MarchSolution:
         end, panel = first + count, front.mesh.panel
         heads = front.initial + np.concatenate([np.zeros((1, 3)), front.masses[:end].cumsum(0)])[first:]
         values = np.stack([tails[: count + 1], heads], 1) / self._totals
-        gaps = np.nan_to_num(np.abs(values[:, :, 1:] / values[:, :, :1] - 1), posinf=0) @ _VARIANT_WEIGHTS
-        gaps[:, 0] += np.nan_to_num(closure.error / np.abs(tails[: count + 1, 0]), posinf=0)
+        gaps = np.abs(values[:, :, 1:] / values[:, :, :1] - 1) @ _VARIANT_WEIGHTS
+        gaps[:, 0] += closure.error / np.abs(tails[: count + 1, 0])
+        gaps[~np.isfinite(gaps)] = 0  # where the value itself is 0
         slopes = front.slopes[first:end, 0] / self._totals[0]
         settled = _Settled(
             np.stack([values[1:, 0, 0], values[:-1, 1, 0]], 1),

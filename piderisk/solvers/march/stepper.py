@@ -16,7 +16,11 @@ from .widths import Widths
 ORDER = 20
 # ψ is off by at most this × the width × the roughness of g, even where g has a jump or a kink in the panel.
 _ERROR_PER_ROUGHNESS = 0.1
-_FIRST_BATCH, _LARGEST_BATCH, _STEPPED_BATCH = 7, 16, 3
+_LARGEST_BATCH, _STEPPED_BATCH = 16, 3
+# The first batch aims at a heavy tail's usual range, in units, or at where a light one has become exponential.
+_FIRST_RANGE, _FIRST_FOLDINGS = 1000.0, 13.0
+_EARLY = 0.03  # in units; a panel this close to 0 holds so little of the curve that it may grow faster
+_MOST_GROWTH = 4.5  # from one planned width to the next
 _CROWDED, _MOST_PANELS = 900, 1600  # the tolerance is eased from the first, so that the march ends by the second
 
 
@@ -29,7 +33,7 @@ class Stepper:
         self.stepped = law is not None and law.has_many_atoms
         self.end = outlook.ceiling - front.origin
         breaks = np.append(outlook.breaks, [outlook.ceiling][: self.end < math.inf]) - front.origin
-        start = min(outlook.scan.searchsorted(front.origin), len(outlook.scan) - 1)
+        start = min(int(outlook.scan.searchsorted(front.origin)), len(outlook.scan) - 1)
         drift, rate = outlook.drifts[0, start], equation.claim_rates[0] * outlook.speed[start]
         length = min(max(drift / rate, 0.3 * unit), 100 * unit) if rate else unit
         self.kinks = find_kinks([law] if law else [], breaks[breaks > 1e-13 * front.origin], length, rtol, ORDER)
@@ -42,8 +46,12 @@ class Stepper:
             # The diffusion approximation; after the first batch, g itself shows its rate.
             spread = outlook.half_variance[start] + (rate * law.law.moment(2) / 2 if law else 0)
             decay = min(abs(outlook.profit[start]) / (spread + 1e-300), 1.5 / unit)
-        self.widths = Widths(corner=-first / Widths.ratio, rate=float(decay))
-        self.batch, self.rejections, self.given_panels = _FIRST_BATCH, 0, 0
+        self.widths = Widths(
+            corner=-first / Widths.ratio, rate=float(decay), early=0.0 if front.first_noise else _EARLY * unit
+        )
+        self.batch, self.rejections, self.given_panels = _LARGEST_BATCH, 0, 0
+        self.goal = min(_FIRST_RANGE * unit, max(_FIRST_FOLDINGS / decay, 30 * unit) if decay else math.inf)
+        self.last_width = math.inf
 
     @property
     def _adaptive_panels(self) -> int:
@@ -69,6 +77,8 @@ class Stepper:
                 raise UnsupportedModel(f"model: the equation is singular at x = {place:.6g}. Use simulate.")
             self._learn(trial, allowed / (errors + 1e-300), count)
         front.accept(trial, errors[:count])
+        if self.goal < math.inf:
+            self.goal, self.batch = math.inf, min(self.batch, 4)
 
     def follow(self, edges: Array) -> None:
         """Take the panels of a user's grid, at the front's order; later panels are adaptive."""
@@ -79,13 +89,14 @@ class Stepper:
             front.accept(trial, np.zeros(len(trial.slopes)))
             self.widths.restart(float(trial.edges[-1]), float(trial.widths[-1]))
         front.raise_order(max(ORDER, front.order))
-        self.given_panels = len(edges)
+        self.given_panels, self.goal, self.batch = len(edges), math.inf, 4
 
     def _plan(self) -> Array:
         left = float(self.front.edges[-1])
         edges: list[float] = []
-        while len(edges) < self.batch and left < self.end:
-            left = self.kinks.next_edge(left, max(self.widths.at(left), 4e-15 * (left + self.front.origin)))
+        while len(edges) < self.batch and left < min(self.end, self.goal):
+            self.last_width = min(self.widths.at(left), _MOST_GROWTH * self.last_width)
+            left = self.kinks.next_edge(left, max(self.last_width, 4e-15 * (left + self.front.origin)))
             edges.append(left)
         return np.array(edges)
 
@@ -98,7 +109,7 @@ class Stepper:
             drifting = np.ptp(trial.step_factor, axis=1) / (trial.step_factor.max(1) + 1e-300)
             roughness = panel.roughness(g - steps) + panel.roughness(steps) * drifting * 4 / panel.order
         else:
-            roughness = panel.roughness(g)
+            roughness = panel.remainder(g)
         first, last = np.abs(g[:, 0]), np.abs(g[:, -1])
         masses = g @ panel.weights * widths
         reached = front.survival + masses.cumsum()

@@ -9,6 +9,7 @@ from ...arrays import Array
 from ...grids.panel import Panel
 
 _AIM = 12.0  # the margin of allowed over estimated error to aim for; it keeps rejections rare
+_EARLY_RATIO = 3.5
 _UNINFORMATIVE = 1e5  # a larger margin is rounding, and says only that the panel could be wider
 
 
@@ -17,19 +18,20 @@ class Widths:
     """A panel is limited either by its distance from a singularity or by the e-foldings of g across it.
 
     The first limit is `ratio` × (x - `corner`). The second is `foldings` / |d log g / dx|, where that rate is `rate`
-    at `anchor` and goes on as the power -`fade` of x, plus the linear `trend`.
+    at `anchor` and goes on as the power -`fade` of x, plus the linear `trend`. Below `early` the ratio is larger.
     """
 
     corner: float
     rate: float
-    ratio: float = 1.6
-    foldings: float = 6.3
+    early: float = 0.0
+    ratio: float = 1.8
+    foldings: float = 7.0
     anchor: float = 0.0
     fade: float = 0.0
     trend: float = 0.0
 
     def at(self, x: float) -> float:
-        geometric = self.ratio * (x - self.corner)
+        geometric = (_EARLY_RATIO if 0 < x < self.early else self.ratio) * (x - self.corner)
         return min(geometric, self._exponential(x + min(geometric, self._exponential(x)) / 2))
 
     def _exponential(self, x: float) -> float:
@@ -57,10 +59,11 @@ class Widths:
         """Correct the limit that governed a panel whose error was 1 / `margin` of its allowance."""
         factor = (min(margin, _UNINFORMATIVE) / _AIM) ** (1 / sensitivity) * (1.3 if margin > _UNINFORMATIVE else 1)
         wanted = width * min(max(factor, 0.2), 2)
+        self.early *= margin >= 1
         geometric, exponential = self.ratio * (left - self.corner), self._exponential(left + width / 2)
         if wanted > width:
             # A panel that a kink cut short says nothing against the wider one that was planned.
-            self.foldings = min(self.foldings * max(wanted / exponential, 1), 7.5)
+            self.foldings = min(self.foldings * max(wanted / exponential, 1), 8.0)
             self._set_geometric(left, max(wanted, geometric))
         elif exponential < 1.6 * width:
             self.foldings *= min(wanted / exponential, 1)
@@ -69,7 +72,7 @@ class Widths:
 
     def restart(self, left: float, width: float) -> None:
         """Begin again with this width, as after a singularity at `left`."""
-        self.ratio, self.corner = 1.6, left - width / 1.6
+        self.ratio, self.corner, self.early = 1.6, left - width / 1.6, 0.0
 
     def _set_geometric(self, left: float, width: float) -> None:
         ratio = width / (left - self.corner)
