@@ -5,6 +5,7 @@ import numbers
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +16,7 @@ from .paths import Tally
 from .stopping import Effort
 
 BATCH = 25_000  # paths at a time: their arrays stay in the processor's cache, and NumPy's overhead is small
+_POOL = 4  # batches whose longest paths are left to the first of them; it divides _MAX_TASKS
 _MAX_TASKS = 1024  # per job; beyond that a task takes several batches, so that memory does not grow
 
 
@@ -27,6 +29,7 @@ class Job(NamedTuple):
 
     sampler: Sampler
     u: float
+    uncertain: tuple[bool, bool, bool]  # whether chance has a say in all ruin, and in each cause
     bias_factor: float = 1.0
 
 
@@ -47,11 +50,13 @@ def run_batches(jobs: Sequence[Job], effort: Effort, seed: int, executor: Execut
     tasks = [
         (sampler, effort, seed, (int(np.float64(u).view(np.uint64)), int(factor > 1)), range(first, batches, spread))
         for first in range(spread)
-        for sampler, u, factor in jobs
+        for sampler, u, _, factor in jobs
     ]
     outcomes = run_tasks(_run_task, tasks, executor=executor, description="simulating", unit="batch")
     errors = [outcome.error for outcome in outcomes if outcome.error is not None]
-    finished = [[o.value for o in outcomes[i :: len(jobs)] if o.error is None] for i in range(len(jobs))]
+    finished = [
+        _usable([o.value if o.error is None else None for o in outcomes[i :: len(jobs)]]) for i in range(len(jobs))
+    ]
     for error in errors:
         # Leaving out the batches that met a fault of the model would bias the rest.
         if not all(finished) or isinstance(error, ValueError | ArithmeticError):
@@ -65,13 +70,26 @@ def run_batches(jobs: Sequence[Job], effort: Effort, seed: int, executor: Execut
     return [sum(tallies[1:], tallies[0]) for tallies in finished]
 
 
+def _usable(tallies: list[Tally | None]) -> list[Tally]:
+    """Those that finished, but for the rest of a broken pool, which would count late ruin too often or not at all."""
+    usable = []
+    for first in range(0, len(tallies), _POOL):
+        pool = tallies[first : first + _POOL]
+        finished = [tally for tally in pool if tally is not None]
+        if len(finished) == len(pool) or not any(tally.pooled for tally in finished):
+            usable += finished
+    return usable
+
+
 def _run_task(task: tuple[Sampler, Effort, int, tuple[int, int], range]) -> Tally:
     sampler, effort, seed, key, batches = task
     # A copy leaves its tables behind, so those of many reserves are never held at once.
     sampler, total = copy.copy(sampler), None
     for batch in batches:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*key, batch)))
-        tally = sampler.run(min(BATCH, effort.paths - batch * BATCH), effort, rng)
+        left = effort.paths - batch * BATCH
+        stands_for = 0.0 if batch % _POOL else min(max(left / BATCH, 1.0), _POOL)
+        tally = sampler.run(min(BATCH, left), replace(effort, stands_for=stands_for), rng)
         total = tally if total is None else total + tally
     assert total is not None
     return total

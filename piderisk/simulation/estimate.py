@@ -1,5 +1,6 @@
 """The result of a simulation."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +12,8 @@ from .. import checks
 from ..arrays import Array
 from .paths import Tally
 
+SURE = (False, False, False)  # chance has no say in any cause of ruin
+_FEW_HITS = 10  # fewer ruined paths tell neither the probability nor its standard error
 _LEVEL = checks.Range("a number between 0 and 1, such as 0.95", lambda v: (v > 0) & (v < 1))
 
 
@@ -26,6 +29,7 @@ class Estimate:
     seed: int
     _tallies: Sequence[Tally]
     _biases: Sequence[Array]
+    _uncertain: Sequence[tuple[bool, bool, bool]]
     _cause: int = 0
 
     def _shaped(self, values: Sequence[float] | Array) -> Any:
@@ -39,8 +43,12 @@ class Estimate:
 
     @property
     def stderr(self) -> Any:
-        """The standard error of `probability`. It is 0 if no path was ruined; `interval` still holds then."""
-        return self._shaped([tally.stderrs[self._cause] for tally in self._tallies])
+        """The standard error of `probability`. It is 0 only where chance has no say, or all paths score alike.
+
+        With under ten ruined paths it is that of one more, so 1 / paths with none. Prefer `interval` then.
+        """
+        pairs = zip(self._tallies, self._uncertain, strict=True)
+        return self._shaped([_stderr(tally, self._cause) if open_[self._cause] else 0.0 for tally, open_ in pairs])
 
     @property
     def paths(self) -> Any:
@@ -78,10 +86,11 @@ class Estimate:
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """(lower, upper): a confidence interval, widened by |bias| on both sides and by the truncation above.
 
-        It is Clopper and Pearson's, for the binomial law with the mean and variance of the scores.
+        It is Clopper and Pearson's, for the binomial law with the mean and variance of the scores. Weighted
+        scores have no known ceiling, so their upper limit is at least that of the normal interval.
         """
         tail = (1 - checks.number(level, "level", _LEVEL)) / 2
-        ends = np.reshape([_binomial_interval(tally, self._cause, tail) for tally in self._tallies], (-1, 2)).T
+        ends = np.reshape([_interval(tally, self._cause, tail) for tally in self._tallies], (-1, 2)).T
         bias = np.abs(np.ravel(self.bias))
         lower, upper = ends[0] - bias, ends[1] + bias + np.ravel(self.truncation)
         return self._shaped(lower.clip(0, 1)), self._shaped(upper.clip(0, 1))
@@ -97,11 +106,31 @@ class Estimate:
         return f"Estimate({', '.join(f'{name}={value}' for name, value in shown.items())}, method={self.method!r})"
 
 
-def _binomial_interval(tally: Tally, cause: int, tail: float) -> tuple[float, float]:
-    paths, hits = tally.paths, min(tally.hits[cause], tally.paths)
-    if hits == 0:
-        upper = -np.expm1(np.log(tail) / paths)
-        return 0.0, upper * (tally.sums[0] / tally.hits[0] if tally.hits[0] else 1.0)
-    score = tally.sums[cause] / hits
-    upper = special.betaincinv(hits + 1, paths - hits, 1 - tail) if hits < paths else 1.0
-    return score * special.betaincinv(hits, paths - hits + 1, tail), score * upper
+def has_few_hits(tally: Tally, cause: int) -> bool:
+    return bool(tally.hits[cause] < min(_FEW_HITS - 0.5, tally.paths / 4))
+
+
+def _score(tally: Tally, cause: int) -> float:
+    """That of a typical ruined path."""
+    if tally.hits[cause]:
+        return float(tally.sums[cause] / min(tally.hits[cause], tally.paths))
+    return _score(tally, 0) if cause else 1.0
+
+
+def _stderr(tally: Tally, cause: int) -> float:
+    if has_few_hits(tally, cause):
+        return _score(tally, cause) * math.sqrt(tally.hits[cause] + 1) / tally.paths
+    return 1 / tally.paths if tally.sums[cause] == tally.paths and not tally.stderrs[cause] else tally.stderrs[cause]
+
+
+def _interval(tally: Tally, cause: int, tail: float) -> tuple[float, float]:
+    paths, hits, score = tally.paths, min(tally.hits[cause], tally.paths), _score(tally, cause)
+    unseen = -math.expm1(math.log(tail) / paths)  # the chance of an event that may have escaped every path
+    lower = score * special.betaincinv(hits, paths - hits + 1, tail) if hits else 0.0
+    upper = score * (special.betaincinv(hits + 1, paths - hits, 1 - tail) if hits < paths else 1.0)
+    if not math.isclose(score, 1):
+        mean = tally.means[cause]
+        upper = max(upper, mean - special.ndtri(tail) * tally.stderrs[cause], mean * (1 + unseen))
+        if has_few_hits(tally, 0):  # so few weights say nothing of those that were not drawn
+            upper = max(upper, mean + unseen)
+    return lower, upper

@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..errors import ModelError
 from ..models import RiskModel
 from .asmussen_kroese import AsmussenKroese
+from .overshoot import size_exponent
 from .paths import CLAIM, PERTURBATION, Tally
 from .search import last_true
 from .stopping import Effort
@@ -80,7 +81,9 @@ class Ladder:
     @cached_property
     def _heights(self) -> Tilted:
         assert self._claims is not None
-        return tilted_equilibrium(self._claims, self._r)
+        claims = self._claims
+        r = size_exponent(lambda s: math.log(claims.mgf_less_one(s) / s), self._r, self._u)
+        return tilted_equilibrium(claims, r)
 
     def _noise(self, count: int, rng: np.random.Generator) -> Array | float:
         """L, whose transform 1 / (1 + (D s + k s^(α-1)) / c) is that of a subordinator at an exponential time."""
@@ -95,8 +98,13 @@ class Ladder:
         logs += (1 - order) * np.log(np.sin((1 - order) * angle) / rng.standard_exponential(count))
         return self._half_variance * time + np.sin(order * angle) * np.exp(logs / order)
 
+    @property
+    def underflows(self) -> bool:
+        """Whether Lundberg's bound is below the smallest floating-point number."""
+        return self._r * self._u > _UNDERFLOW
+
     def run(self, count: int, effort: Effort, rng: np.random.Generator) -> Tally:
-        if self._r * self._u > _UNDERFLOW:
+        if self.underflows:
             return Tally.of(np.zeros((2, count)))
         with np.errstate(all="ignore"):
             steps = self._mean_steps()
@@ -126,12 +134,15 @@ class Ladder:
         log_noise = -math.log1p(-r * self._half_variance / self._premium)
         log_claim = math.log(self._cost / self._premium) + self._heights.log_mgf if self._claims else -math.inf
         # Paths go on with the chance that leaves their weights level. At the adjustment coefficient it is 1.
-        log_chance = min(log_claim + log_noise, 0.0)
+        softening = r - self._heights.r if self._claims else 0.0
+        log_chance = 0.0 if softening else min(log_claim + log_noise, 0.0)
+        regained = np.zeros(count)  # by each path's log weight, since its heights were tilted by less than r
         log_weight, alive, loss = 0.0, np.arange(count), np.zeros(count)
         while len(alive):
             if self._half_variance or self._stable:
                 loss += self._noise(len(alive), rng)
-                scores[PERTURBATION, alive[loss > u]] = math.exp(log_weight - r * u)
+                crept = alive[loss > u]
+                scores[PERTURBATION, crept] = np.exp(log_weight - r * u + regained[crept])
                 alive, loss = alive[loss <= u], loss[loss <= u]
             if log_chance < -1e-6:
                 going = (rng.random(len(alive)) < math.exp(log_chance)).nonzero()[0]
@@ -139,8 +150,10 @@ class Ladder:
             if not len(alive):
                 break
             log_weight += log_noise + log_claim
-            loss += self._heights.sample(len(alive), rng)
+            loss += (heights := self._heights.sample(len(alive), rng))
+            if softening:
+                regained[alive] += softening * heights
             if (ruined := loss > u).any():
-                scores[CLAIM, alive[ruined]] = np.exp(log_weight - r * loss[ruined])
+                scores[CLAIM, alive[ruined]] = np.exp(log_weight - r * loss[ruined] + regained[alive[ruined]])
                 alive, loss = alive[~ruined], loss[~ruined]
         return scores

@@ -13,7 +13,7 @@ from ..models import RiskModel
 from ..models.arrivals import Start
 from .arrivals import environment_of
 from .batches import Job, Sampler, checked_seed
-from .estimate import Estimate
+from .estimate import SURE, Estimate
 from .ladder import Ladder
 from .process import Process
 from .reporting import estimate, solvent
@@ -24,6 +24,9 @@ from .tilt import choose_tilt
 
 MAX_PATHS = 10**12
 REFINE = checks.Range("a number from 0.1 to 1,000", lambda v: (v >= 0.1) & (v <= 1000))
+_MAX_STEPS = 50_000
+# For an infinite horizon, where a time step costs several times as much as an exact one.
+_MAX_TIME_STEPS, _MAX_TILTED_TIME_STEPS = 4_000, 16_000
 _METHODS = ("auto", "paths", "plain")
 _COARSE = 3  # the bias is judged from a second run with steps this many times as long
 
@@ -39,19 +42,21 @@ def simulate(
     executor: Executor | None = None,
     method: str = "auto",
     refine: float = 1.0,
-    max_steps: int = 50_000,
+    max_steps: int | None = None,
 ) -> Estimate:
     """Estimate ψ(u), the probability of ruin by `horizon`, from `paths` paths for each initial reserve u.
 
     `method` is "auto"; "paths", which never replaces the paths by their ladder heights; or "plain", which also uses
     neither a change of measure nor conditional Monte Carlo. Where paths need a time step, `refine` divides it.
-    No path takes over `max_steps` steps. A `seed` gives the same numbers on any `executor`.
+    No path takes over `max_steps` steps: by default 50,000, but for an infinite horizon with a time step 4,000, or
+    16,000 under a change of measure, times any `refine` above 1. A `seed` gives the same numbers on any `executor`.
 
-    An AccuracyWarning says when the step's bias or the ruin after the paths were stopped exceeds the standard error.
+    An AccuracyWarning says when the step's bias or the ruin after the paths were stopped exceeds the standard error,
+    and when too few paths were ruined to tell the probability.
     """
     horizon = checked_horizon(model, horizon)
     reserves = checks.number_array(u, "u")
-    effort = checked_effort(paths, max_steps)
+    effort = checked_effort(paths, _MAX_STEPS if max_steps is None else max_steps)
     refine, seed = checks.number(refine, "refine", REFINE), checked_seed(seed)
     if not isinstance(method, str) or method not in _METHODS:
         raise ModelError(f"method: {shown(method)} is not known. {suggestion(method, _METHODS)}")
@@ -60,12 +65,17 @@ def simulate(
     with np.errstate(all="ignore"):
         environment = environment_of(model, start, horizon)
         for reserve in solvent(reserves):
-            sampler, name = _sampler(Setting(model, environment, reserve, horizon), method, refine)
-            jobs.append(Job(sampler, reserve))
+            setting = Setting(model, environment, reserve, horizon)
+            sampler, name = _sampler(setting, method, refine)
+            uncertain = SURE if isinstance(sampler, Ladder) and sampler.underflows else setting.uncertain
+            jobs.append(Job(sampler, reserve, uncertain))
             names.append(name)
             if isinstance(sampler, Process) and sampler.order < math.inf:
                 coarse = Process(sampler.setting, replace(sampler.scheme, refine=refine / _COARSE))
-                jobs.append(Job(coarse, reserve, bias_factor=_COARSE**sampler.order))
+                jobs.append(Job(coarse, reserve, uncertain, bias_factor=_COARSE**sampler.order))
+                if max_steps is None and horizon == math.inf:
+                    most = _MAX_TILTED_TIME_STEPS if sampler.scheme.tilt else _MAX_TIME_STEPS
+                    effort = replace(effort, max_steps=round(most * max(refine, 1)))
     return estimate(reserves, jobs, effort, "; ".join(dict.fromkeys(names)) or "plain", seed, executor)
 
 

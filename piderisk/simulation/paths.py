@@ -89,6 +89,7 @@ class Tally:
     missed: float = 0.0  # on the scale of the sums
     steps: int = 0
     time: float = 0.0  # that those steps covered
+    pooled: bool = False  # whether its late ruin is right only together with the other batches of its pool
 
     @classmethod
     def of(cls, scores: Array, missed: float = 0.0, steps: int = 0, time: float = 0.0) -> "Tally":
@@ -108,6 +109,7 @@ class Tally:
             self.missed + other.missed,
             self.steps + other.steps,
             self.time + other.time,
+            self.pooled or other.pooled,
         )
 
     @property

@@ -85,4 +85,4 @@ class Process:
                 if counted:
                     steps, time = steps + len(paths), time + paths.t.sum() - before
                 paths = stopping.review(self.running(paths), scores, rng)
-        return Tally.of(scores, stopping.missed, steps, float(time))
+        return stopping.tally(scores, steps, float(time))

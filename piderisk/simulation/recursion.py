@@ -50,7 +50,8 @@ def simulate_recursion(
     effort, seed = checked_effort(paths, max_steps), checked_seed(seed)
     if horizon < math.inf and horizon * substeps > effort.max_steps:
         raise ModelError(f"max_steps: {max_steps:,} is too few for {horizon * substeps:,.0f} steps. Give more.")
-    jobs = [Job(_Recursion(payments, returns, limit, x, horizon, substeps), x) for x in solvent(reserves)]
+    uncertain = horizon > 0, horizon > 0, False
+    jobs = [Job(_Recursion(payments, returns, limit, x, horizon, substeps), x, uncertain) for x in solvent(reserves)]
     return estimate(reserves, jobs, effort, "recursion", seed, executor)
 
 
@@ -88,7 +89,7 @@ class _Recursion:
                 step += 1
                 if self.horizon == math.inf:
                     paths = stopping.review(paths, scores, rng)
-        return Tally.of(scores, stopping.missed)
+        return stopping.tally(scores)
 
 
 def _as_source(given: Any) -> Any:

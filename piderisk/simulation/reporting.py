@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import AccuracyWarning
 from .batches import Job, run_batches
-from .estimate import Estimate
+from .estimate import SURE, Estimate, has_few_hits
 from .paths import Tally
 from .stopping import Effort
 
@@ -29,7 +29,7 @@ def estimate(
     biases: dict[float, Array] = {}
     for job, tally in zip(jobs, run_batches(jobs, effort, seed, executor), strict=True):
         if job.bias_factor == 1:
-            tallies[job.u], doubt = tally, _sampling_doubt(tally, effort)
+            tallies[job.u], doubt = tally, _sampling_doubt(tally, effort, job.uncertain[0])
         else:
             biases[job.u] = (tally.means - tallies[job.u].means) / (job.bias_factor - 1)
             doubt = _step_doubt(tallies[job.u], tally, biases[job.u][0])
@@ -38,21 +38,33 @@ def estimate(
     everyone = np.array([1.0, 1.0, 0.0]) * effort.paths
     ruined, flat = Tally(effort.paths, everyone, np.sqrt(everyone)), reserves.ravel().tolist()
     found = [tallies.get(u, ruined) for u in flat], [biases.get(u, np.zeros(3)) for u in flat]
-    return Estimate(reserves if reserves.ndim else float(reserves), method, seed, *found)
+    uncertain = {job.u: job.uncertain for job in jobs}
+    shaped = reserves if reserves.ndim else float(reserves)
+    return Estimate(shaped, method, seed, *found, [uncertain.get(u, SURE) for u in flat])
 
 
-def _sampling_doubt(tally: Tally, effort: Effort) -> str | None:
+def _sampling_doubt(tally: Tally, effort: Effort, uncertain: bool) -> str | None:
     missed = min(tally.missed / tally.paths, 1 - tally.means[0])
-    if missed > max(tally.stderrs[0], tally.means[0] / tally.paths):
+    if missed > max(tally.stderrs[0], (tally.means[0] or 1) / tally.paths):
         return (
             f"paths were stopped after {effort.max_steps:,} steps, and later ruin may add {missed:.2g} to the "
             f"probability of {tally.means[0]:.3g}. The interval includes it. Raise max_steps, or shorten the horizon."
+        )
+    if uncertain and tally.hits[0] == 0:
+        return (
+            f"none of the {tally.paths:,} paths was ruined, which shows only that the probability is below about "
+            f"{min(3 / tally.paths, 1):.1g}. Use the interval, or more paths."
         )
     reweighted = tally.sums[0] < 0.999 * tally.hits[0]  # plain scores are 1, or more after roulette
     if reweighted and tally.hits[0] < min(_FEW_HITS, tally.paths / _FEW_HITS):
         return (
             f"about {tally.hits[0]:.0f} of the weighted paths carry the whole estimate, so its standard error may be "
             "far too small. Use more paths."
+        )
+    if uncertain and has_few_hits(tally, 0):
+        return (
+            f"the estimate rests on about {tally.hits[0]:.0f} of the {tally.paths:,} paths, so it may be off by a "
+            "large factor. Use the interval, or more paths."
         )
     return None
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..models import RiskModel
 from .arrivals import Environment
+from .arrivals.poisson import PoissonEnvironment
 from .schedule import reserve_ceiling, reserve_scan, typical_length
 
 
@@ -34,17 +35,39 @@ class Setting:
         return reserve_ceiling(self.model, self.u, float(self.typical_z[0]))
 
     @cached_property
-    def can_fall(self) -> bool:
-        """Whether anything ever takes the reserve down."""
-        at = self.scan[0], self.environment.z[:: 1 + len(self.environment.z) // 50, None, None], self.times[:, None]
+    def has_claims(self) -> bool:
+        return any(moves.claims for moves in self.model.dynamics) and self.model.arrivals != 0
+
+    @cached_property
+    def has_noise(self) -> bool:
+        """Whether anything random but a claim ever takes the reserve down."""
         return any(
-            (moves.claims and self.model.arrivals != 0)
-            or moves.stable
-            or (moves.asset and moves.asset.jumps)
-            or moves.half_variance(*at).any()
-            or (moves.drift(*at) < 0).any()
+            moves.stable or (moves.asset and moves.asset.jumps) or moves.half_variance(*self._everywhere).any()
             for moves in self.model.dynamics
         )
+
+    @cached_property
+    def is_perturbed(self) -> bool:
+        """Whether anything but a claim ever takes the reserve down."""
+        return self.has_noise or any((moves.drift(*self._everywhere) < 0).any() for moves in self.model.dynamics)
+
+    @property
+    def can_fall(self) -> bool:
+        """Whether anything ever takes the reserve down."""
+        return self.has_claims or self.is_perturbed
+
+    @property
+    def uncertain(self) -> tuple[bool, bool, bool]:
+        """Whether chance has a say in all ruin, in ruin by claim and in ruin by perturbation."""
+        steady = isinstance(self.environment, PoissonEnvironment) and not self.model.dynamics[0].gains
+        if self.horizon == 0 or (steady and not self.has_claims and not self.has_noise):
+            return False, False, False
+        return self.can_fall, self.has_claims, self.is_perturbed
+
+    @property
+    def _everywhere(self) -> tuple[Array, Array, Array]:
+        z = self.environment.z
+        return self.scan[0], z[:: 1 + len(z) // 50, None, None], self.times[:, None]
 
     @cached_property
     def times(self) -> Array:

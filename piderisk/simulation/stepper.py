@@ -51,7 +51,7 @@ class Stepper:
             (time_edges[1:] + time_edges[:-1]) / 2,
         )
         exponents = scheme.tilt.exponents if scheme.tilt else None
-        self._claims = Jumps(moves.claims, exponents) if moves.claims else None
+        self._claims = Jumps.of_claims(moves.claims, scheme.tilt, setting.u) if moves.claims else None
         self._gains = Jumps(moves.gains, None if exponents is None else -exponents) if moves.gains else None
         self._returns = Jumps(moves.asset.jumps, None) if moves.asset and moves.asset.jumps else None
         self._stable = StableJumps(moves.stable, setting.length, scheme.refine) if moves.stable else None

@@ -23,6 +23,7 @@ _LEVELS = 48
 _TABLE_ENTRIES = 2_000_000  # each level tabulates every observed loss
 _UNDERFLOW = 750.0  # a greater r u makes every weight 0
 _USELESS = 1e-3  # a tilt with r (u + a claim) below this changes nothing
+_FEWEST_CLAIMS = 0.5  # drawn per path by a horizon
 _BACK_OFF = 0.9  # from the end of θ's domain, where the tilted laws have heavy tails
 
 
@@ -33,6 +34,7 @@ class Tilt:
     edges: Array
     exponents: Array
     environment: Environment
+    least_claim_factor: float = 0.0  # by which the claim rate is raised, whatever the exponent
 
     def level(self, x: Array) -> Any:
         return self.edges.searchsorted(x, "right") - 1 if len(self.edges) > 1 else 0
@@ -59,7 +61,7 @@ def choose_tilt(setting: Setting) -> Tilt | None:
         edges, exponents = _rising_exponents(growth, r)
     if exponents[-1] * (setting.u + setting.length) < _USELESS:
         return None
-    return Tilt(edges, exponents, setting.environment.tilted(growth.exponents(r)))
+    return Tilt(edges, exponents, setting.environment.tilted(growth.exponents(r)), growth.least_claim_factor)
 
 
 def _can_tilt(setting: Setting) -> bool:
@@ -97,6 +99,14 @@ class _Growth:
     @cached_property
     def _claim_rates(self) -> Any:
         return self._poisson.rate(t=self._times[:, None]) if self._poisson else 0.0
+
+    @property
+    def least_claim_factor(self) -> float:
+        environment = self.setting.environment
+        if environment.turn_is_claim:
+            return 0.0
+        rate = float(np.max(self._claim_rates if self._poisson else environment.claim_frequency(np.zeros(1))))
+        return _FEWEST_CLAIMS / rate / self.setting.horizon if rate else 0.0
 
     def _terms(self, r: float, regime: int) -> tuple[float, Array]:
         moves, (drift, half_variance, gain_rate) = self._moves[regime], self._tables[regime]

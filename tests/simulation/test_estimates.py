@@ -32,7 +32,8 @@ def test_the_reported_seed_repeats_a_run():
     assert second.probability != first.probability == pr.simulate(CLASSICAL, 2, paths=100, seed=first.seed).probability
 
 
-@pytest.mark.parametrize("u", [3, 100])
+@pytest.mark.parametrize("u", [1, 100])
+@pytest.mark.filterwarnings("ignore:At u = 100, none of")
 def test_a_plain_interval_is_clopper_and_pearsons(u):
     estimate = pr.simulate(CLASSICAL, u, horizon=1, paths=500, seed=1, method="plain")
     expected = stats.binomtest(round(500 * estimate.probability), 500).proportion_ci(0.9)
@@ -95,12 +96,17 @@ def test_a_long_step_is_reported_with_its_bias():
         (pr.RiskModel(premium=0), math.inf, [0, 0]),
         (pr.RiskModel(premium=-1), 2, [1, 0]),
         (pr.RiskModel(premium=-1, interest=0.5), math.inf, [1, 0]),
-        (pr.RiskModel(pr.Empirical([3]), arrivals=pr.Renewal(pr.Empirical([1])), premium=1), 1, [1, 0]),
         (pr.RiskModel(UNIT, premium=0.5), math.inf, [1, 1]),
     ],
 )
 def test_sure_outcomes(model, horizon, expected):
     assert pr.simulate(model, [1, 3], horizon=horizon, paths=50).probability.tolist() == expected
+
+
+def test_a_claim_at_the_horizon_itself_counts():
+    model = pr.RiskModel(pr.Empirical([3]), arrivals=pr.Renewal(pr.Empirical([1])), premium=1)
+    with pytest.warns(pr.AccuracyWarning, match="At u = 3, none of"):
+        assert pr.simulate(model, [1, 3], horizon=1, paths=50).probability.tolist() == [1, 0]
 
 
 def test_memory_does_not_grow_with_the_paths():

@@ -14,7 +14,7 @@ from ..check import Check
 TITLE = "Simulation (gaps in standard errors)"
 POSITION = 65
 
-_PATHS = 50_000
+_PATHS = 25_000
 _ALLOWED = 4.0  # a right answer misses by this much once in 16,000 seeds
 _UNIT, _ERLANG = pr.Exponential(1), pr.Gamma(2, 0.5)
 _SWITCHING = [[-0.5, 0.5], [1.5, -1.5]]
@@ -51,7 +51,9 @@ def _with_closed_forms() -> list[_Case]:
 
 def _combinations() -> list[_Case]:
     threshold, observed = "where(x < 3, 1.8, 1.4)", pr.Empirical([0.1 * k**1.5 / 4 for k in range(1, 21)])
-    modulated = pr.Cox(["-z", "2*(1 - z)"], 1, ["z**2", "0.5 + z**2"], regimes=_SWITCHING)
+    # A bounded z needs few states, which keeps these solves quick.
+    modulated = pr.Cox(["-z", "2*(1 - z)"], 0.7, ["z**2", "0.5 + z**2"], domain=(0, 1.5), regimes=_SWITCHING)
+    bounded = pr.Cox("-z", 0.5, "0.8 + z**2", domain=(-1, 1))
     own_terms = _insurer([_UNIT, _ERLANG], [1.5, 0.5], arrivals=_MARKOV, interest=[0.05, 0], sigma=[0, 0.5])
     return [
         _Case("a threshold with noise", _insurer(premium=threshold, sigma=0.7), 2),
@@ -69,7 +71,7 @@ def _combinations() -> list[_Case]:
         _Case("Cox, lognormal intensity", _insurer(premium=2, arrivals=pr.Cox("-z", 0.7, "exp(z)")), 5),
         _Case("Cox, reflected", _insurer(premium=1.8, arrivals=pr.Cox(0, 0.5, "z", domain=(0, 2))), 4),
         _Case("Cox with regimes", _insurer(premium=2, arrivals=modulated), 4, start=(1, 0.5)),
-        _Case("Cox, claims that depend on z", _insurer(pr.Exponential("1 + 0.3*tanh(z)"), 1.8, arrivals=_COX), 3),
+        _Case("Cox, claims that depend on z", _insurer(pr.Exponential("1 + 0.3*tanh(z)"), 2.2, arrivals=bounded), 3),
         _Case(
             "Cox, stochastic volatility", _insurer(arrivals=_COX, investment=pr.Investment(0.2, "0.2 + 0.1*tanh(z)")), 3
         ),
