@@ -42,7 +42,7 @@ class PoissonSum:
 
 def as_poisson_sum(problem: Problem) -> PoissonSum | None:
     dynamics, u, t = problem.model.dynamics[0], problem.u, problem.t
-    if t == math.inf or problem.states.size > 1 or dynamics.stable or (dynamics.asset and dynamics.asset.jumps):
+    if t == math.inf or problem.states.size > 1 or dynamics.stable or dynamics.return_jumps:
         return None
     if not dynamics.laws or any(law.variables or not law.is_discrete for law in dynamics.laws):
         return None

@@ -85,6 +85,11 @@ class Dynamics:
         )
         return ((sigma + correlation * risk) ** 2 + (1 - correlation**2) * risk**2 + self.extra_variance) / 2
 
+    @property
+    def return_jumps(self) -> Law | None:
+        """The law of the factor by which the risky asset jumps."""
+        return None if self.asset is None else self.asset.jumps
+
     @cached_property
     def coefficients(self) -> tuple[Coefficient, ...]:
         own = (self.premium, self.sigma, self.interest, self.gain_rate)
@@ -95,7 +100,7 @@ class Dynamics:
 
     @cached_property
     def laws(self) -> tuple[Law, ...]:
-        return tuple(law for law in (self.claims, self.gains, self.asset and self.asset.jumps) if law is not None)
+        return tuple(law for law in (self.claims, self.gains, self.return_jumps) if law is not None)
 
     @cached_property
     def variables(self) -> frozenset[str]:
@@ -107,7 +112,7 @@ class Dynamics:
     @property
     def has_levy_terms(self) -> bool:
         """Whether the reserve jumps other than by claims."""
-        return any(part is not None for part in (self.stable, self.gains, self.asset and self.asset.jumps))
+        return any(part is not None for part in (self.stable, self.gains, self.return_jumps))
 
     def breaks(self, variable: str, scan: Array, **others: float) -> Array:
         """Where any coefficient or parameter jumps or kinks as `variable` runs over `scan`."""

@@ -10,7 +10,7 @@ def _terms(model: RiskModel) -> set[str]:
     present = set()
     for regime in model.dynamics:
         parts = {"claims": regime.claims, "asset": regime.asset, "gains": regime.gains, "stable": regime.stable}
-        parts |= {"crashes": regime.asset and regime.asset.jumps}
+        parts |= {"crashes": regime.return_jumps}
         present |= {name for name, part in parts.items() if part is not None}
         present |= {name for name in ("sigma", "interest") if getattr(regime, name).constant != 0}
         present |= {"brownian_stable"} if regime.extra_variance else set()

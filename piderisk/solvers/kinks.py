@@ -39,7 +39,8 @@ def find_kinks(laws: list[JumpLaw], breaks: Array, length: float, rtol: float, o
         steps, weights, smoothing = (np.concatenate(part) for part in zip(*singular, strict=True))
         weights = np.where(smoothing == 2, weights * length / laws[0].law.scale_hint, weights)
         # The derivative of ψ that jumps at each place, and the size of that jump in units of `length`.
-        place, strength = np.append(0, breaks[:20]), np.ones(len(breaks[:20]) + 1)
+        place = np.append(0, breaks[:20])
+        strength: Array = np.ones(len(place))
         derivative = (place > 0).astype(int)
         while len(place):
             derivative = np.add.outer(derivative, smoothing).ravel()

@@ -41,7 +41,7 @@ def require_free_of(model: RiskModel, variables: str) -> None:
     parts = [("arrivals", model.environment.variables)]
     for regime in model.dynamics:
         parts += [(coefficient.field, coefficient.variables) for coefficient in regime.coefficients]
-        laws = {"claims": regime.claims, "gains": regime.gains, "investment.jumps": regime.asset and regime.asset.jumps}
+        laws = {"claims": regime.claims, "gains": regime.gains, "investment.jumps": regime.return_jumps}
         parts += [(field, law.variables) for field, law in laws.items() if law]
     for field, named in parts:
         for variable in sorted(named & set(variables)):
@@ -61,7 +61,7 @@ def require_no_levy_terms(model: RiskModel, stable_allowed: bool = False) -> Non
     for regime in model.dynamics:
         needs = "but this allows no such jumps."
         require(regime.gains is None, f"gains: the reserve jumps upwards, {needs}")
-        require(not (regime.asset and regime.asset.jumps), f"investment.jumps: the asset's price jumps, {needs}")
+        require(not regime.return_jumps, f"investment.jumps: the asset's price jumps, {needs}")
         require(stable_allowed or regime.stable is None, f"stable: the model has stable motion, {needs}")
 
 

@@ -52,7 +52,7 @@ def de_vylder(model: RiskModel, horizon: float) -> Approximation:
 def _long_run(model: RiskModel, start: Start, order: int) -> LongRun:
     require_additive(model)
     require(not any(regime.stable for regime in model.dynamics), "stable: stable motion has no variance.")
-    if any(regime.asset and regime.asset.jumps for regime in model.dynamics):
+    if any(regime.return_jumps for regime in model.dynamics):
         require_no_levy_terms(model)
     run = LongRun.of(model, start)
     for field, flows in (("claims", run.claims), ("gains", run.gains)):

@@ -83,8 +83,8 @@ def _time_jump_fault(model: RiskModel, function: Coefficient, horizon: float) ->
 
 def _landing_fault(model: RiskModel, function: Coefficient, t: float) -> str | None:
     own = model.dynamics[0]
-    jumps_below = own.claims is not None or bool(own.asset and own.asset.jumps)
-    depth = own.claims.at(t=t).support[1] if own.claims and not (own.asset and own.asset.jumps) else math.inf
+    jumps_below = own.claims is not None or bool(own.return_jumps)
+    depth = own.claims.at(t=t).support[1] if own.claims and not own.return_jumps else math.inf
     points = -unit_of(model) * np.append(1e-12, _SCAN) if jumps_below else np.empty(0)
     creeps = own.half_variance(0.0, t=t) > 0 or own.drift(0.0, t=t) < 0
     points = np.append(np.zeros(int(creeps)), points[points >= -depth])

@@ -65,6 +65,19 @@ def test_a_loss_making_regime_at_any_speed_of_switching(speed, premiums, sigmas,
         assert_solves(model, u, expected, start=start)
 
 
+@pytest.mark.parametrize(("means", "premiums"), [([1, 1], [1.1, 3]), ([1, 1], [0.8, 3]), ([1, 0.1], [2, 2])])
+def test_a_regime_that_is_left_for_good_may_be_the_riskier_one(means, premiums, assert_solves):
+    generator, u = [[-1e-3, 1e-3], [0, 0]], [0, 1, 5]
+    model = pr.RiskModel([pr.Exponential(m) for m in means], arrivals=pr.Markov(generator, [1, 1]), premium=premiums)
+    assert_solves(model, u, by_eigenvectors(generator, [1, 1], means, premiums, [0, 0], u)[0], start=0)
+
+
+def test_claims_that_stop_at_a_random_time_discount_ruin(assert_solves):
+    model = pr.RiskModel(UNIT, arrivals=pr.Markov([[-1, 1], [0, 0]], [1, 0]), premium=1)
+    u, root = np.array([0, 1, 30]), (5**0.5 - 1) / 2  # of 1 / (1 - r) - 1 - r = 1
+    assert_solves(model, u, (1 - root) * np.exp(-root * u), start=0)
+
+
 def test_a_band_of_negative_premium_cannot_be_crossed_upwards(assert_solves, in_equal_regimes):
     # Above the band the reserve is classical, and ruined for certain once it falls below 26.
     model, u = pr.RiskModel(UNIT, premium="where(abs(x - 25) < 1, -1, 1.5)"), np.array([0, 20, 25.5, 26.5, 70])

@@ -40,8 +40,8 @@ def checks() -> Iterator[Check]:
     yield agreement("tail exponent with crashes", "root of the Laplace exponent", found, 1.9875175288596494, 1e-9)
 
     brownian = pr.exponents(pr.RiskModel(premium=1, sigma=1))
-    found = [brownian.critical_time, brownian.finite_time_exponent(0, 0.1), brownian.finite_time_exponent(4)]
-    yield agreement("y0, R(0, 0.1) and R(4, inf), Brownian motion", "(1 + y)² / 2y", found, [1, 6.05, 3.125], 1e-9)
+    values = [brownian.critical_time, brownian.finite_time_exponent(0, 0.1), brownian.finite_time_exponent(4)]
+    yield agreement("y0, R(0, 0.1) and R(4, inf), Brownian motion", "(1 + y)² / 2y", values, [1, 6.05, 3.125], 1e-9)
     yield from (_order_check(nodes) for nodes in (1, 2, 3))
 
 

@@ -17,6 +17,7 @@ _POINTS = 1.3 ** np.arange(-20, 880)  # in units, up to 1e100
 @dataclass(frozen=True)
 class Decay:
     outlook: Outlook
+    leaving: float = 0.0  # the rate at which the outlook's regimes are left for good
 
     @cached_property
     def x(self) -> Array:
@@ -64,7 +65,9 @@ class Decay:
     def foldings(self) -> Array:
         """About -log ψ at `x`: the diffusion approximation, but no faster than single large jumps allow."""
         outlook, equation, x = self.outlook, self.outlook.equation, self.x
-        profit = np.maximum(self._along(outlook.profit), 0)
+        profit = self._along(outlook.profit)
+        # Leaving acts as a discount, under which the curve falls even without a profit.
+        profit = (profit + np.hypot(profit, 2 * np.sqrt(self.leaving * self.spread))) / 2
         rate, size = profit / self.spread, self._jump_size()
         if size:
             rate = np.log1p(rate * size) / size
@@ -90,7 +93,11 @@ class Decay:
         """The true rate of decay under the coefficients at 0, over the guess; 1 where there is no such rate."""
         outlook, equation = self.outlook, self.outlook.equation
         limit = min([law.law.mgf_limit for law, _ in equation.claims], default=0)
-        if not (limit and guess and len(outlook.weights) > 1) or equation.stable_variance(np.ones(1)).any():
+        if (
+            self.leaving
+            or not (limit and guess and len(outlook.weights) > 1)
+            or equation.stable_variance(np.ones(1)).any()
+        ):
             return 1.0
         if abs(self._modulation) < _MILD * self.spread[0]:
             return 1.0

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...arrays import Array, split_evenly
 from ...coefficients.breaks import sign_changes
 from ...grids.mesh import Mesh
+from ..equation import Equation
 from ..kinks import find_kinks
+from ..operator.returns import amounts_invested
 from ..outlook import Outlook
 
 FARTHEST = 1e100  # in units; the square of a reserve must stay a float
@@ -60,16 +62,11 @@ class Layout:
         found = [outlook.breaks, self._lattice()]
         if len(outlook.scan) > 1 and equation.states.size <= _MOST_TURNING_STATES:
             turning = (np.diff(outlook.drifts > 0) & (outlook.half_variances[:, 1:] == 0)).any(1)
-            found += [
-                sign_changes(lambda x, i=i: equation.drift(x)[i], outlook.scan)[:20] for i in turning.nonzero()[0]
-            ]  # type: ignore[misc]
+            functions = [partial(_drift_in, equation, state) for state in turning.nonzero()[0]]
             for law, members in equation.return_jumps:
-                for factor in [*law.singularities[0][:20], law.law.support[0]]:
-
-                    def landing(x: Array, state: int = members[0], factor: float = factor) -> Array:
-                        return x + (factor - 1) * equation.per_state(lambda d: d.asset and d.asset.invested, x)[state]
-
-                    found.append(sign_changes(landing, outlook.scan)[:20])
+                factors = [*law.singularities[0][:20], law.law.support[0]]
+                functions += [partial(_landing, equation, members[0], factor) for factor in factors]
+            found += [sign_changes(function, outlook.scan)[:20] for function in functions]
         points = np.unique(np.concatenate(found))
         return points[(points > 1e-12 * equation.unit) & (np.diff(points, prepend=0) > 1e-10 * points)]
 
@@ -90,7 +87,7 @@ class Layout:
     def _layer(self, x: float) -> float:
         """The thinnest layer at x, where the noise balances the drift."""
         outlook = self.outlook
-        index = min(outlook.scan.searchsorted(x * (1 + 1e-10)), len(outlook.scan) - 1)
+        index = min(int(outlook.scan.searchsorted(x * (1 + 1e-10))), len(outlook.scan) - 1)
         noise, drift = outlook.half_variances[:, index], np.abs(outlook.drifts[:, index])
         return float(np.min(noise / (drift + 1e-300), where=noise > 0, initial=math.inf))
 
@@ -145,3 +142,11 @@ class Layout:
                 )
                 first = max(first, 1e-7 * corner)
         return self.resolved(np.array(edges), order)
+
+
+def _drift_in(equation: Equation, state: int, x: Array) -> Array:
+    return equation.drift(x)[state]
+
+
+def _landing(equation: Equation, state: int, factor: float, x: Array) -> Array:
+    return x + (factor - 1) * amounts_invested(equation, x)[state]

@@ -82,7 +82,7 @@ class Profile:
         local *= _ERROR_PER_ROUGHNESS
 
         # A layer too thin for the panel shows as a jump at its edge, and may leave the polynomial smooth.
-        absorbing, at_zero, noisy = operator.absorbing, float(_AT_ZERO @ column), operator.noise.any(2)
+        absorbing, at_zero, noisy = operator.absorbing, float(_AT_ZERO @ column), operator.noise.max(2) > 0
         starts, ends = by_state @ panel.at_left, by_state @ panel.at_right
         local[:, 0] += np.abs(weights @ ((starts[:, 0] - at_zero) * absorbing))
         jumps = np.abs(weights @ ((starts[:, 1:] - ends[:, :-1]) * (noisy[:, 1:] | noisy[:, :-1])))

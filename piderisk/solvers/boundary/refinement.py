@@ -143,7 +143,7 @@ class Refinement:
     def _allowed(self, lines: Lines) -> Array:
         """(line, panel). Beyond the reach, what is allowed at the reach."""
         mesh, allowed = lines.mesh, self.tolerance.allowed(lines.sizes)
-        last = min(mesh.edges.searchsorted(self.rung.reach), mesh.cells) - 1
+        last = min(int(mesh.edges.searchsorted(self.rung.reach)), mesh.cells) - 1
         allowed[:, last + 1 :] = _BEYOND_SLACK * np.maximum(allowed[:, last + 1 :], allowed[:, last, None])
         allowed[:, mesh.edges[1:] < self.rung.previous_reach] *= _BELOW_SLACK
         allowed[:, mesh.edges[1:] < self.rung.low] = np.inf

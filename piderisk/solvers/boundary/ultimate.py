@@ -12,9 +12,10 @@ from ...grids.mesh import Mesh
 from ...models import RiskModel
 from ...models.arrivals import Resolution
 from ..equation import Equation
-from ..level import Level
+from ..level import Level, LongRun
 from ..operator import FAR, discretise
 from ..outlook import Outlook
+from ..power_tail import SLOWEST_DECAY
 from .decay import Decay
 from .elimination import eliminate
 from .far_end import far_end
@@ -45,8 +46,17 @@ class UltimateProblem:
 
     @cached_property
     def _decays(self) -> list[Decay]:
-        outlooks = self.first.outlooks
-        return [Decay(outlook) for outlook in [o for o in outlooks if not o.certain_ruin][:8] or outlooks[:1]]
+        outlooks, passing = self.first.outlooks, self._passing
+        decays = [Decay(o) for o in outlooks if not o.certain_ruin and not o.is_riskless][:8]
+        if passing.any():
+            equation, weights = self.first.equation, passing / passing.sum()
+            decays.append(Decay(Outlook(equation, weights), weights @ equation.states.generator @ ~passing))
+        return decays or [Decay(outlooks[0])]
+
+    @cached_property
+    def _passing(self) -> Array:
+        """The regimes that are left for good, which no closed class speaks for."""
+        return (np.count_nonzero(self.first.long_run.laws, 0) == 0) & (not self.model.environment.is_gridded)
 
     @cached_property
     def _decay(self) -> Decay:
@@ -65,6 +75,8 @@ class UltimateProblem:
         # A continuum of states may make the tail heavier than any exponent of its grid.
         if self.model.environment.is_gridded or any(o.certain_ruin or o.last_loss for o in self.first.outlooks):
             return math.inf
+        if self._passing.any():
+            return math.inf
         return max(
             decay.reserve_at(_VANISHED) if decay.foldings[-1] > _VANISHED else math.inf for decay in self._decays
         )
@@ -74,12 +86,13 @@ class UltimateProblem:
         outlook, *others = self.first.outlooks
         light = all(law.law.mgf_limit for law, _ in self.first.equation.claims)
         simple = not (others or outlook.certain_ruin or self.model.environment.is_gridded or self._layout.is_singular)
+        simple = simple and not self._passing.any()
         return outlook if light and simple and outlook.steady_from < math.inf else None
 
     def _reach(self, index: int) -> float:
         farthest = self.first.equation.unit * 10 ** _RUNG_DECADES[index]
         # Other classes of states may fall more slowly than the one that the ladder follows.
-        if len(self._decays) > 1 and _RUNG_FOLDINGS[index] > 1000:
+        if (len(self._decays) > 1 or self._passing.any()) and _RUNG_FOLDINGS[index] > 1000:
             return farthest
         return min(self._decay.reserve_at(_RUNG_FOLDINGS[index]), farthest)
 
@@ -120,8 +133,8 @@ class UltimateProblem:
         return self._layout.edges(rung.low, rung.reach, end, unit, self._widest(rung, order), order)
 
     def further_edges(self, edges: Array, excess: float, order: int) -> Array:
-        decay, end = self._decay, edges[-1]
-        goal = decay.reserve_at(decay.foldings_at(end) + min(math.log(excess), 25) + 2)
+        end, more = edges[-1], min(math.log(excess), 25) + 2
+        goal = max(decay.reserve_at(decay.foldings_at(end) + more) for decay in self._decays)
         ratio = 1 + panel_ratio(order, self.rtol)
         growth = max(1.3, min(goal / end, excess * 10, 1e8, end / self.first.equation.unit + 10))
         count = max(2, math.ceil(math.log(growth) / math.log(ratio)))
@@ -144,7 +157,7 @@ class UltimateProblem:
         operator = discretise(level.equation, mesh)
         solved = eliminate(operator, level.long_run, operator.sources(level.long_run.chances), _NO_DISCOUNT, advance)[0]
         before, reached = solved[..., :FAR], solved[..., FAR:]
-        served = min(mesh.edges.searchsorted(setting.rung.reach), mesh.cells)
+        served = min(int(mesh.edges.searchsorted(setting.rung.reach)), mesh.cells)
         enough = 1e-4 * self.rtol * np.abs(before[:, served - 1, -1].sum(-1)).min()
         ends = [far_end(operator, outlook, before, reached[..., i], enough) for i, outlook in enumerate(level.outlooks)]
         values = reached @ np.array([end.values for end in ends])
@@ -152,7 +165,10 @@ class UltimateProblem:
         ruin = values[..., :FAR].sum(-1)
         values[..., SURVIVAL] = np.where((ruin < 0.5).all(2, keepdims=True), 1 - ruin, values[..., SURVIVAL])
         leak = _leak(solved, served) if level.equation.claims else 0.0
-        profile = Profile(operator, values, np.abs(reached) @ np.array([end.errors for end in ends]), leak=2 * leak)
+        doubt = np.abs(reached) @ np.array([end.errors for end in ends])
+        if (passing := self._passing).any():
+            doubt[passing] += np.abs(reached[passing]).sum(-1, keepdims=True) * _unsettled(mesh, level.long_run, before)
+        profile = Profile(operator, values, doubt, leak=2 * leak)
         return lambda t: profile
 
     def at_infinity(self, profile: Profile) -> Array:
@@ -162,6 +178,13 @@ class UltimateProblem:
         )
         causes = profile.values[:, -2, 0, :FAR]
         return np.column_stack([chance[:, None] * causes / (causes.sum(1, keepdims=True) + 1e-300), 1 - chance])
+
+
+def _unsettled(mesh: Mesh, long_run: LongRun, before: Array) -> Array:
+    """How far ψ at the end may be, in a passing regime, from that of the classes which it leads to."""
+    causes, passing = mesh.panel.at_left @ before[:, -1], ~long_run.laws.any(0)
+    gaps = np.abs(causes - long_run.chances @ long_run.laws @ causes)[passing].max(0)
+    return np.minimum(np.append(gaps, gaps.sum()) * mesh.edges[-1] / mesh.widths[-1] / SLOWEST_DECAY, 1)
 
 
 def _leak(solved: Array, served: int) -> float:

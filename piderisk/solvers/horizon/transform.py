@@ -45,7 +45,7 @@ class TransformProblem(FiniteProblem):
         level = self.level(setting)
         damping = min(math.log(20 / self.tolerance.atol), _MOST_DAMPING)
         terms = round(
-            damping * (2.6 if self.band else 1.35) * _TERMS_PER_EFFORT ** (setting.effort + self.leaves_fronts)
+            damping * (2.6 if self.band else 1.6) * _TERMS_PER_EFFORT ** (setting.effort + self.leaves_fronts)
         )
         smoothed, frequency = round(terms * (0.8 if self.band else 0.65)), self.finest_ripple[1]
         terms += round(_TERMS_PER_RADIAN * frequency * self.horizon)

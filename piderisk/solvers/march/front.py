@@ -82,10 +82,10 @@ class Front:
 
         slopes = np.zeros((VARIANTS, mesh.cells * order))
         slopes[:, : done * order] = self.slopes.transpose(1, 0, 2).reshape(VARIANTS, -1)
-        past, edge_slope = past.reshape(count, order, -1), self.edge_slope
+        history, edge_slope = past.reshape(count, order, -1), self.edge_slope
         direct, rates = self.initial * tail, rate[:, None] * RATE_FACTORS[:, None]
         for k in range(count):
-            source = (slopes @ past[k].T + direct[k]) * rates[k]
+            source = (slopes @ history[k].T + direct[k]) * rates[k]
             if inflow is not None:
                 source += edge_slope[:, None] * inflow[k]
             slopes[:, (done + k) * order : (done + k + 1) * order] = g = (inverses[k] @ source[:, :, None])[:, :, 0]

@@ -83,12 +83,12 @@ def discretise(equation: Equation, mesh: Mesh, velocity: Array | float = 0.0, bu
 def _terms(equation: Equation, mesh: Mesh, build: Build) -> Iterator[Term]:
     x = mesh.nodes.ravel()
     for law, members in equation.claims:
-        yield Term(
-            members, equation.speed(x)[None], *build(downward, law, mesh), mixing=equation.states.claims[members]
-        )
+        matrix, sources = build(downward, law, mesh)
+        yield Term(members, equation.speed(x)[None], matrix, sources, mixing=equation.states.claims[members])
     for law, members in equation.gains:
         rates = equation.per_state(lambda dynamics: dynamics.gain_rate, x)[members]
-        yield Term(members, rates, *build(upward, law, mesh), looks_ahead=True)
+        matrix, sources = build(upward, law, mesh)
+        yield Term(members, rates, matrix, sources, looks_ahead=True)
     for dynamics, members in equation.regimes:
         if dynamics.stable:
             yield build(stable_term, dynamics.stable, mesh, members)

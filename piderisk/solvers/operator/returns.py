@@ -16,7 +16,7 @@ from .term import BY_PERTURBATION, FAR, Build, Term
 
 def return_jump_terms(equation: Equation, mesh: Mesh, build: Build) -> Iterator[Term]:
     x = mesh.nodes.ravel()
-    rates, invested = _rates(equation, x), _invested(equation, x)
+    rates, invested = _rates(equation, x), amounts_invested(equation, x)
     for law, members in equation.return_jumps:
         holdings, which = np.unique(invested[members], axis=0, return_inverse=True)
         for i, amount in enumerate(holdings):
@@ -27,11 +27,11 @@ def return_jump_terms(equation: Equation, mesh: Mesh, build: Build) -> Iterator[
 
 
 def _rates(equation: Equation, x: Array) -> Array:
-    return equation.per_state(lambda dynamics: dynamics.asset and dynamics.asset.jump_rate, x)
+    return equation.per_state(lambda dynamics: dynamics.asset.jump_rate if dynamics.asset else None, x)
 
 
-def _invested(equation: Equation, x: Array) -> Array:
-    return equation.per_state(lambda dynamics: dynamics.asset and dynamics.asset.invested, x)
+def amounts_invested(equation: Equation, x: Array) -> Array:
+    return equation.per_state(lambda dynamics: dynamics.asset.invested if dynamics.asset else None, x)
 
 
 def _sum_over_atoms(law: JumpLaw, mesh: Mesh, amount: Array) -> tuple[Array, Array]:
@@ -107,7 +107,11 @@ def log_moment(equation: Equation, x: Array, power: int) -> Array:
 
     Where less than the whole reserve is at stake this is, to first order, the mean or the variance rate of the jumps.
     """
-    rates, invested, result = _rates(equation, x), _invested(equation, x), np.zeros((equation.states.size, len(x)))
+    rates, invested, result = (
+        _rates(equation, x),
+        amounts_invested(equation, x),
+        np.zeros((equation.states.size, len(x))),
+    )
     reserve = np.maximum(x, 1e-9 * equation.unit)
     for law, members in equation.return_jumps:
         shares, which = np.unique(np.round(invested[members] / reserve, 15), return_inverse=True)
@@ -124,7 +128,11 @@ def _log_factor(share: Array, power: int, jump: Array) -> Array:
 
 def ruin_rate(equation: Equation, x: Array) -> Array:
     """For each state, the rate of jumps that take a reserve x to 0 or below."""
-    rates, invested, result = _rates(equation, x), _invested(equation, x), np.zeros((equation.states.size, len(x)))
+    rates, invested, result = (
+        _rates(equation, x),
+        amounts_invested(equation, x),
+        np.zeros((equation.states.size, len(x))),
+    )
     for law, members in equation.return_jumps:
         amount = invested[members]
         factor = 1 - x / np.where(amount == 0, 1e-300, amount)
@@ -134,7 +142,7 @@ def ruin_rate(equation: Equation, x: Array) -> Array:
 
 def can_rise(equation: Equation, x: Array) -> Array:
     """Whether a jump can lift the reserve from x, in any state."""
-    exposed, result = _invested(equation, x) * _rates(equation, x), np.zeros(len(x), bool)
+    exposed, result = amounts_invested(equation, x) * _rates(equation, x), np.zeros(len(x), bool)
     for law, members in equation.return_jumps:
         least, most = law.law.support
         result |= (((exposed[members] > 0) & (most > 1)) | ((exposed[members] < 0) & (least < 1))).any(0)

@@ -37,7 +37,7 @@ def transport(
     own = (drift / widths)[..., None] * panel.derivative
     # What multiplies the jump of ψ (right less left) at a panel's left edge, and at its right edge.
     falling, rising = np.minimum(drift_left, 0), np.maximum(drift_right, 0)
-    noisy = noise.any(2)
+    noisy = noise.max(2) > 0
     cancelled = cancelled * ((noisy[:, 1:] == noisy[:, :-1]) & ((drift_left < 0)[:, 1:] == (drift_right < 0)[:, :-1]))
     falling[:, 1:] += cancelled
     rising[:, :-1] -= cancelled

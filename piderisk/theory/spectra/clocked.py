@@ -84,7 +84,7 @@ class RenewalSpectrum(Spectrum):
         fresh = math.exp(_log_mgf(waits, g))
         norm = _stationary_mean(waits, g) or fresh
         # Without other risks, ruin comes only at a claim, when a new wait begins.
-        only_claims = own.half_variance(0.0) == 0 and own.drift(0.0) >= 0 and not (own.asset and own.asset.jumps)
+        only_claims = own.half_variance(0.0) == 0 and own.drift(0.0) >= 0 and not own.return_jumps
 
         def extreme(side: int) -> float:
             values = [fresh] if only_claims else [fresh, *excess_range(waits, g)]
