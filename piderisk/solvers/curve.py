@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
 
 _PROBABILITY = checks.Range("a probability above 0 and at most 1, such as 0.005", lambda v: (v > 0) & (v <= 1))
 _POINTS_AT_ONCE = 20_000  # bounds the temporary arrays
+# Kinks too weak to matter to the tolerance stay inside panels, where a gap between two solves may miss their error.
+# On random models that error reaches 0.04 of the tolerance.
+_WEAK_KINKS_SHARE = 0.1
 
 
 class RuinCurve:
@@ -97,7 +101,7 @@ class RuinCurve:
         for index, level in np.ndenumerate(levels):
             with np.errstate(all="ignore"):
                 integral, error = tail_integral(
-                    lambda u: self._estimate("ruin", u, t, start), result[index], self._unit, self.rtol
+                    lambda u: self._estimate("ruin", u, t, start), float(result[index]), self._unit, self.rtol
                 )
             result[index] += integral / level
             if result[index] and error > 10 * self._tolerance.allowed(level) * result[index]:
@@ -145,6 +149,14 @@ class RuinCurve:
     def _unit(self) -> float:
         return self._route.equation.unit
 
+    @cached_property
+    def _least_relative_error(self) -> float:
+        equation = self._route.equation
+        if self.horizon < math.inf:
+            return 0.0
+        laws = [law.law for law, _ in equation.claims + equation.gains + equation.return_jumps]
+        return _WEAK_KINKS_SHARE * self.rtol * any(len(law.atoms[0]) or len(law.breaks) for law in laws)
+
     def _times(self, t: ArrayLike | None) -> Array:
         times = checks.number_array(self.horizon if t is None else t, "t", checks.NON_NEGATIVE_OR_INFINITE)
         if self.horizon == math.inf and (times < math.inf).any():
@@ -180,9 +192,10 @@ class RuinCurve:
             for first in range(0, len(solvent), _POINTS_AT_ONCE):
                 chosen = solvent[first : first + _POINTS_AT_ONCE]
                 value[chosen], error[chosen] = self._route.solution.evaluate(u[chosen], query)
+        error = np.where(error != 0, np.maximum(np.abs(error), self._least_relative_error * value), 0)
         failed = ~(np.isfinite(value) & np.isfinite(error))
         value[value < TINY] = 0
-        return Estimate(np.minimum(value, 1), np.where(failed, 1, np.minimum(np.abs(error), 1)))
+        return Estimate(np.minimum(value, 1), np.where(failed, 1, np.minimum(error, 1)))
 
     def _checked(self, quantity: Quantity, u: ArrayLike, t: ArrayLike | None, start: Start) -> Any:
         estimate = self._estimate(quantity, u, t, start)

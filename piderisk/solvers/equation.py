@@ -56,7 +56,7 @@ class Equation:
 
     @cached_property
     def claims(self) -> Groups:
-        return self.groups(lambda dynamics: dynamics.claims, self.states.claims.any(1))
+        return self.groups(lambda dynamics: dynamics.claims, np.asarray(self.states.claims.any(1)))
 
     @cached_property
     def gains(self) -> Groups:
@@ -64,7 +64,7 @@ class Equation:
 
     @cached_property
     def return_jumps(self) -> Groups:
-        return self.groups(lambda dynamics: dynamics.asset and dynamics.asset.jumps)
+        return self.groups(lambda dynamics: dynamics.asset.jumps if dynamics.asset else None)
 
     def groups(self, law_of: Callable[[Dynamics], Law | None], active: Array | None = None) -> Groups:
         found: list[tuple[Law, Array]] = []

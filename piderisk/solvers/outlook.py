@@ -157,7 +157,7 @@ class Outlook:
 
         def pattern(x: Array) -> Array:
             drift, noisy = self.equation.drift(x), self.equation.half_variance(x).any(0)
-            return (drift > 0).any(0) + 2.0 * (drift < 0).any(0) + 4.0 * noisy
+            return np.asarray((drift > 0).any(0) + 2.0 * (drift < 0).any(0) + 4.0 * noisy)
 
         cell = self.scan[index - 1 : index + 1]
         first = pattern(cell[:1])[0]
@@ -205,7 +205,7 @@ class Outlook:
     @cached_property
     def oscillates(self) -> bool:
         """Whether profit and loss alternate for ever."""
-        return np.count_nonzero(np.diff(self.profit[-_FAR_POINTS:] > 0)) > 3
+        return bool(np.count_nonzero(np.diff(self.profit[-_FAR_POINTS:] > 0)) > 3)
 
     def crashes_can_ruin_any_reserve(self) -> bool:
         if not self.equation.return_jumps or len(self.scan) == 1:

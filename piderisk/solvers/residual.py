@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def _weights(derivative: int, first: int, count: int) -> Array:
 def _derivatives(curves: StateCurves, u: float) -> list[Array]:
     """ψ and its first three derivatives. The stencil stays within u's panel, since ψ may kink at an edge."""
     edges = curves.edges
-    cell = min(edges.searchsorted(u, "right"), len(edges) - 1)
+    cell = min(int(edges.searchsorted(u, "right")), len(edges) - 1)
     left, right = (edges[cell - 1], edges[cell]) if u < edges[-1] else (u, 2 * u)
     step = (right - left) / _STEPS_PER_PANEL
     first = min(max(-(_STENCIL // 2), -int((u - left) / step)), int((right - u) / step * (1 - 1e-9)) + 1 - _STENCIL)
@@ -82,6 +82,9 @@ def _generator(curves: StateCurves, u: float) -> Array:
     def change(x: Array) -> Array:
         return np.where(x < 0, 1, curves.values(np.maximum(x, 0))) - here[:, None]
 
+    def after_jump(amount: float, factor: Array) -> Array:
+        return change(u + amount * (factor - 1))
+
     def rate(of: Callable[..., object]) -> Array:
         return equation.per_state(of, at)[:, 0]  # type: ignore[arg-type]
 
@@ -96,9 +99,7 @@ def _generator(curves: StateCurves, u: float) -> Array:
     invested, jump_rates = rate(lambda d: d.asset and d.asset.invested), rate(lambda d: d.asset and d.asset.jump_rate)
     for law, members in equation.return_jumps:
         for i in members[invested[members] != 0]:
-            after = _expectation(
-                law.law, lambda j, a=invested[i]: change(u + a * (j - 1)), 1 + (curves.edges - u) / invested[i]
-            )  # type: ignore[misc]
+            after = _expectation(law.law, partial(after_jump, invested[i]), 1 + (curves.edges - u) / invested[i])
             total[i] += jump_rates[i] * after[i]
     return total + _stable_part(equation, change, u, (1 - here, slope, curvature, third))
 

@@ -34,7 +34,8 @@ def tail_integral(curve: Curve, start: float, unit: float, rtol: float) -> tuple
     """The integral from `start` to infinity, and its error."""
     if start == math.inf or curve(np.array([math.inf])).value[0] > 0:
         return math.inf, 0.0
-    edges, masses, error = [start], [], 0.0
+    edges, error = [start], 0.0
+    masses: list[float] = []
     while edges[-1] < _FARTHEST * unit + start * 1e6:
         edges.append(edges[-1] + max(edges[-1] * (0.3 if len(edges) < 12 else 1.5), unit))
         mass, doubt = _integral(curve, edges[-2], edges[-1], rtol, sum(masses))

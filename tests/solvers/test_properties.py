@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -25,7 +25,9 @@ U = np.array([0, 0.013, 0.7, 3.1, 25])  # in mean claims
 
 def examples(count):
     """Few and seeded, unless the long profile is chosen. Shrinking would take hundreds of solves."""
-    quick = settings(max_examples=count, derandomize=True, database=None, deadline=None, phases=[Phase.generate])
+    quick = settings(
+        max_examples=count, derandomize=True, database=None, deadline=None, phases=[Phase.explicit, Phase.generate]
+    )
     return settings() if LONG else settings(quick, suppress_health_check=list(HealthCheck))
 
 
@@ -201,6 +203,8 @@ def test_capital_inverts_the_curve(insurer):
 
 @examples(12)
 @given(ANY, st.sampled_from([1e-3, None]))
+@example(Insurer(("observed", 0.142), ("poisson", 0), (), 0.158, 0.7, 1, 1), 1e-3)
+@example(Insurer(("atoms", 0.057), ("markov", 0.876), (("investment", 0.13),), 0.14, 0.7, 1, 1), 1e-3)
 def test_the_error_covers_the_gap_to_a_tighter_solve(insurer, rtol):
     default = pr.solve(insurer.model).rtol
     assert_agree(solved(insurer, rtol=rtol), solved(insurer, rtol=default if rtol else default / 50))
