@@ -9,7 +9,7 @@ import pytest
 import piderisk as pr
 
 PACKAGE = Path(pr.__file__).parent
-PUBLIC = sorted(pr._MODULE_OF)
+PUBLIC = [name for name in pr.__all__ if name != "exact"]
 
 
 def modules_after(code):

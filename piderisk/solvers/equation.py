@@ -45,6 +45,14 @@ class Equation:
     def half_variance(self, x: Array) -> Array:
         return self.per_state(lambda dynamics: dynamics.half_variance, x)
 
+    def gain_rates(self, x: Array) -> Array:
+        return self.per_state(lambda dynamics: dynamics.gain_rate, x)
+
+    @cached_property
+    def is_stable(self) -> Array:
+        """For each state, whether it has stable motion."""
+        return np.array([dynamics.stable is not None for dynamics in self.model.dynamics])[self.states.regime]
+
     def speed(self, x: Array) -> Array:
         """The factor on the environment's matrices."""
         speed = self.model.environment.speed

@@ -48,7 +48,7 @@ def bending(outlook: Outlook, start: float, rate: float) -> float:
     has forgotten its origin, and a positive exponential that solves it is its slowest solution.
     """
     equation, covered = outlook.equation, start - outlook.steady_from
-    if not (rate > 0 and covered > 0) or equation.return_jumps or equation.stable_variance(np.ones(1)).any():
+    if not (rate > 0 and covered > 0) or equation.return_jumps or equation.is_stable.any():
         return math.inf
     share, lags = 0.0, covered * _LAGS
     for law, _ in equation.claims:

@@ -8,15 +8,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..coefficients.breaks import sign_changes
-from ..errors import UnsupportedModel
+from .certainty import FAR_POINTS, ROUNDING, why_ruin_is_certain
 from .equation import Equation, Groups
-from .operator.returns import can_rise, log_moment, ruin_rate
-from .refuges import has_refuge, never_reaches_zero
+from .operator.returns import can_rise, log_moment
+from .refuges import never_reaches_zero
 
 _SCAN = np.append(0, 1.15 ** np.arange(-100, 496))  # in units, from 1e-6 to 1e30
-_FAR_POINTS = 60  # the end of the scan, which stands for infinity
-_ROUNDING = 2e-15  # a profit below this share of the turnover is none
-_FADING = 1e-9  # a profit that tends to 0 is read where it is still this share of the turnover
+_GRID_ROUNDING = 1e-7  # a gridded environment's mean claim rate is off by up to this
 
 
 def scan_points(equation: Equation) -> Array:
@@ -91,7 +89,7 @@ class Outlook:
         """The drift and the mean gains; jumps of the asset count by their mean logarithm."""
         equation, income = self.equation, self.weights @ self.drifts
         if equation.has_levy_terms:
-            income = income + self._mean_flow(equation.gains, equation.per_state(lambda d: d.gain_rate, self.scan))
+            income = income + self._mean_flow(equation.gains, equation.gain_rates(self.scan))
             income = income + self.weights @ log_moment(equation, self.scan, 1)
         return income
 
@@ -100,7 +98,8 @@ class Outlook:
         """Income less cost, with rounding taken for 0. An infinite cost is counted only up to the reserve."""
         cost = self.cost if np.isfinite(self.cost).all() else self._limited_moment(0)
         profit = self.income - cost
-        return np.where(np.abs(profit) < _ROUNDING * cost, 0, profit)
+        rounding = _GRID_ROUNDING if self.equation.model.environment.is_gridded else ROUNDING
+        return np.where(np.abs(profit) < rounding * cost, 0, profit)
 
     def _limited_moment(self, power: int) -> Array:
         rates, limits = self.weights * self.equation.claim_rates, np.maximum(self.scan, self.equation.unit)
@@ -118,7 +117,7 @@ class Outlook:
         if never_reaches_zero(self, np.ones(len(self.weights), bool)):
             return 0.0
         equation = self.equation
-        if equation.claims or equation.return_jumps or equation.stable_variance(np.ones(1)).any():
+        if equation.claims or equation.return_jumps or equation.is_stable.any():
             return math.inf
         safe = (self.drifts >= 0).all(0) & ~self.half_variances.any(0)
         return self._boundary(int(safe.argmax())) if safe.any() else math.inf
@@ -131,7 +130,7 @@ class Outlook:
     @cached_property
     def floor(self) -> float | None:
         """The greatest reserve that cannot be passed upwards, so that ruin is certain below it."""
-        if self.equation.gains or self.equation.stable_variance(np.ones(1)).any():
+        if self.equation.gains or self.equation.is_stable.any():
             return None
         stuck = (self.drifts <= 0).all(0) & ~self.half_variances.any(0) & (self.scan < self.ceiling)
         if self.equation.return_jumps:
@@ -166,68 +165,12 @@ class Outlook:
     @cached_property
     def certain_ruin(self) -> str | None:
         """Why ruin is certain from every reserve, if it is."""
-        if self.ceiling < math.inf:
-            return None
-        if has_refuge(self):
-            raise UnsupportedModel(
-                "arrivals: no claims arrive in a regime, or at reserves, where the drift comes to rest, so the reserve "
-                "may stay there for ever. Give a positive premium there, give a horizon, or use simulate."
-            )
-        if self.is_riskless:
-            return None
-        if self.cost[-1] == math.inf and not self._outgrows_infinite_claims():
-            return "the claims have an infinite mean"
-        if self.crashes_can_ruin_any_reserve():
-            return "with leverage, a single jump of the asset can ruin any reserve, and one comes in the end"
-        if self.floor == math.inf and len(self.scan) > 1:
-            return "the reserve cannot rise once it is large"
-        x, profit, noise = self.scan[-_FAR_POINTS:], self.profit[-_FAR_POINTS:], self.half_variance[-_FAR_POINTS:]
-        turnover = np.abs(self.income[-_FAR_POINTS:]) + np.abs(profit)
-        if len(x) == 1:
-            earns = profit[0] > 0
-        elif (np.abs(profit) <= _FADING * turnover).all():
-            earns = self._fading_profit_suffices()
-        else:
-            # The logarithm of a large reserve drifts at (x × profit - half variance) / x².
-            margin = (profit - noise / x) / np.maximum(turnover + noise / x, 1e-300)
-            earns = (margin.mean() if self.oscillates else margin[-1]) > _ROUNDING
-            if not earns and noise[-1] > 1e-9 * x[-1] * turnover[-1] and profit[-1] > 0:
-                return "the investment is too volatile: the mean log-return of a large reserve is not above 0"
-        if earns:
-            return None
-        if len(x) > 1 and -profit[-1] > 1e-9 * x[-1] * self.cost[-1] / self.equation.unit:
-            return "the mean log-return of a large reserve is not above 0"
-        return (
-            f"there is no net profit: the mean income of {self.income[-1]:.6g} does not exceed "
-            f"the mean claim cost of {self.cost[-1]:.6g}" + " at large reserves" * (len(x) > 1)
-        )
+        return why_ruin_is_certain(self)
 
     @cached_property
     def oscillates(self) -> bool:
         """Whether profit and loss alternate for ever."""
-        return bool(np.count_nonzero(np.diff(self.profit[-_FAR_POINTS:] > 0)) > 3)
-
-    def crashes_can_ruin_any_reserve(self) -> bool:
-        if not self.equation.return_jumps or len(self.scan) == 1:
-            return False
-        before, last = self.weights @ ruin_rate(self.equation, self.scan[[-_FAR_POINTS // 2, -1]])
-        return bool(last > 0 and last > 0.99 * before)
-
-    def _outgrows_infinite_claims(self) -> bool:
-        index = min(law.law.tail_index for law, _ in self.equation.claims)
-        if self.income[-1] == math.inf:
-            return min(law.law.tail_index for law, _ in self.equation.gains) < index
-        if len(self.scan) == 1 or min(self.income[-2:]) <= 0:
-            return False
-        return math.log(self.income[-1] / self.income[-2]) / math.log(self.scan[-1] / self.scan[-2]) > 1.001 - index
-
-    def _fading_profit_suffices(self) -> bool:
-        """A profit that fades like k / x saves the reserve if k exceeds half the variance rate (Lamperti, 1960)."""
-        share = self.profit / np.maximum(np.abs(self.income), 1e-300)
-        clear = (share > _FADING).nonzero()[0]
-        if len(clear) < 2 or share[clear[-2]] > 2 * _FADING:
-            return False
-        return bool(self.scan[clear[-1]] * self.profit[clear[-1]] > (1 + 1e-5) * self.spread[clear[-1]])
+        return bool(np.count_nonzero(np.diff(self.profit[-FAR_POINTS:] > 0)) > 3)
 
     @cached_property
     def last_loss(self) -> float:

@@ -18,7 +18,7 @@ def never_reaches_zero(outlook: "Outlook", states: Array) -> bool:
         return False
     if (outlook.drifts[states, 0] < 0).any() or outlook.half_variances[states, 0].any():
         return False
-    if equation.stable_variance(np.ones(1))[states].any():
+    if equation.is_stable[states].any():
         return False
     x = np.append(1e-30 * equation.unit, outlook.scan[1:])
     return not (equation.return_jumps and ruin_rate(equation, x)[states].any())

@@ -89,7 +89,7 @@ def _only_cause(outlook: Outlook) -> str | None:
     if not equation.claims:
         return "perturbation"
     creeps = outlook.half_variances[:, 0].any() or (outlook.drifts[:, 0] < 0).any()
-    return None if creeps or equation.return_jumps or equation.stable_variance(np.ones(1)).any() else "claim"
+    return None if creeps or equation.return_jumps or equation.is_stable.any() else "claim"
 
 
 def _march(outlook: Outlook, tolerance: Tolerance, grid: Grid | None) -> Solution:

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import integrate, special
@@ -34,9 +36,7 @@ def test_convolving_with_one_gives_the_limited_mean(law, order):
     for k in (2, 3, 4, 5):
         low, high = EDGES[k : k + 2]
         kinks = np.union1d([low, high], [y for y in [*law.atoms[0], 1.0] if low < y < high])
-        beyond = sum(
-            integrate.quad(law.integrated_tail, a, b, epsrel=1e-13)[0] for a, b in zip(kinks, kinks[1:], strict=False)
-        )
+        beyond = sum(integrate.quad(law.integrated_tail, a, b, epsrel=1e-13)[0] for a, b in pairwise(kinks))
         assert found[k] == pytest.approx(law.moment(1) - beyond / (high - low), rel=1e-11 if order > 3 else 1e-7)
 
 

@@ -72,6 +72,23 @@ def test_a_regime_that_is_left_for_good_may_be_the_riskier_one(means, premiums, 
     assert_solves(model, u, by_eigenvectors(generator, [1, 1], means, premiums, [0, 0], u)[0], start=0)
 
 
+@pytest.mark.parametrize("start", [0, 1])
+def test_a_regime_that_is_hardly_ever_entered_counts_from_its_own_start(start, assert_solves):
+    generator, premiums, u = [[-1e-14, 1e-14], [1e-3, -1e-3]], [2, 1.05], [0, 5, 30]
+    model = pr.RiskModel(UNIT, arrivals=pr.Markov(generator, [1, 1]), premium=premiums)
+    assert_solves(model, u, by_eigenvectors(generator, [1, 1], [1, 1], premiums, [0, 0], u)[start], start=start)
+
+
+@pytest.mark.parametrize("arrivals", [pr.Cox("-z", 1, "exp(z)"), pr.Renewal(pr.Lognormal(0, 0.8))], ids=repr)
+def test_no_loading_means_certain_ruin_on_any_grid_of_the_environment(arrivals):
+    assert pr.solve(pr.RiskModel(UNIT, arrivals=arrivals, loading=0)).certain_ruin
+
+
+def test_a_clockwork_business_without_profit_is_not_called_ruined():
+    with pytest.raises(pr.UnsupportedModel, match="nothing is random"):
+        pr.solve(pr.RiskModel([1.0], arrivals=pr.Renewal([1.0]), premium=1))
+
+
 def test_claims_that_stop_at_a_random_time_discount_ruin(assert_solves):
     model = pr.RiskModel(UNIT, arrivals=pr.Markov([[-1, 1], [0, 0]], [1, 0]), premium=1)
     u, root = np.array([0, 1, 30]), (5**0.5 - 1) / 2  # of 1 / (1 - r) - 1 - r = 1

@@ -38,7 +38,7 @@ class Decay:
         outlook, equation, weights = self.outlook, self.outlook.equation, self.outlook.weights
         spread = self._along(outlook.half_variance) + weights @ equation.stable_variance(self.x) + self._modulation
         limits = np.maximum(self.x, 10 * equation.unit)
-        gain_rates = equation.per_state(lambda dynamics: dynamics.gain_rate, np.zeros(1))[:, 0]
+        gain_rates = equation.gain_rates(np.zeros(1))[:, 0]
         for groups, rates in ((equation.claims, equation.claim_rates * outlook.speed[0]), (equation.gains, gain_rates)):
             for law, members in groups:
                 spread += weights[members] @ rates[members] * law.limited_moments(limits)[1]
@@ -93,11 +93,7 @@ class Decay:
         """The true rate of decay under the coefficients at 0, over the guess; 1 where there is no such rate."""
         outlook, equation = self.outlook, self.outlook.equation
         limit = min([law.law.mgf_limit for law, _ in equation.claims], default=0)
-        if (
-            self.leaving
-            or not (limit and guess and len(outlook.weights) > 1)
-            or equation.stable_variance(np.ones(1)).any()
-        ):
+        if self.leaving or not (limit and guess and len(outlook.weights) > 1) or equation.is_stable.any():
             return 1.0
         if abs(self._modulation) < _MILD * self.spread[0]:
             return 1.0
@@ -107,7 +103,7 @@ class Decay:
         for law, members in equation.claims:
             growth[:, members] = np.minimum([[law.law.mgf_less_one(rate)] for rate in rates], 1e100)
         diagonal = np.outer(rates**2, outlook.half_variances[:, 0]) - np.outer(rates, outlook.drifts[:, 0])
-        gain_rates = equation.per_state(lambda dynamics: dynamics.gain_rate, np.zeros(1))[:, 0]
+        gain_rates = equation.gain_rates(np.zeros(1))[:, 0]
         for law, members in equation.gains:
             diagonal[:, members] += np.outer([law.law.mgf_less_one(-rate) for rate in rates], gain_rates[members])
         tilted = states.generator + growth[:, :, None] * states.claims + diagonal[:, :, None] * np.eye(states.size)

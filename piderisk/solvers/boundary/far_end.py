@@ -18,6 +18,8 @@ from ..operator.transport import PENALTY
 from ..outlook import Outlook
 from ..power_tail import SLOWEST_DECAY, extrapolate
 
+_UNMIXED = 1e3  # a regime this much riskier than the mean has not yet joined the common tail
+
 
 @dataclass(frozen=True)
 class FarEnd:
@@ -32,7 +34,7 @@ def far_end(operator: Operator, outlook: Outlook, before: Array, reached: Array,
     mesh, weights = operator.mesh, outlook.weights
     causes = np.tensordot(weights, mesh.panel.at_left @ before, 1)
     ruin, survival = causes.sum(1), weights @ (reached @ mesh.panel.at_left)
-    end, back = mesh.edges[-1], max(min(mesh.edges.searchsorted(mesh.edges[-1] / 2.5) - 1, mesh.cells - 2), 0)
+    end, back = mesh.edges[-1], max(min(int(mesh.edges.searchsorted(mesh.edges[-1] / 2.5)) - 1, mesh.cells - 2), 0)
 
     def by_share(value: float, error: float, rest: float) -> FarEnd:
         """Split κ as the causes are split shortly before the end."""
@@ -52,24 +54,26 @@ def far_end(operator: Operator, outlook: Outlook, before: Array, reached: Array,
     if end < outlook.last_loss and outlook.ceiling > end:
         return by_share(0.0, 1.0, 1.0)
     direct = outlook.direct_ruin_beyond(end) if operator.equation.claims else 0.0
-    last_slope = np.abs(ruin[-1]) * end / mesh.widths[-1]
-    options = [by_share(0.0, min(last_slope / SLOWEST_DECAY + 10 * direct, 1), 1.0)]
-    equation = operator.equation
+    equation, by_state = operator.equation, before.sum(3) @ mesh.panel.at_left
+
+    def worst(sizes: Array) -> float:
+        """A regime counts however rare it is, since it may be the start. Grid points count by their weight."""
+        gridded = equation.model.environment.is_gridded
+        return float(np.max(np.abs(weights) @ sizes if gridded else sizes[weights > 0]))
+
+    last = worst(np.abs(by_state[:, -1]))
+    options = [by_share(0.0, min(last * end / mesh.widths[-1] / SLOWEST_DECAY + 10 * direct, 1), 1.0)]
     steady = end > 3 * outlook.steady_from and not equation.gains and not equation.return_jumps
     if steady and outlook.profit[-1] > 0 and options[0].errors[-1] > enough:
         flux = _ruin_flux(operator, outlook, before)
         values = np.append(flux, outlook.profit[-1]) / (flux.sum() + outlook.profit[-1])
         # The end treats all states alike. How far they really differ bounds the layer that this causes.
-        states = before[:, back].sum(2) @ mesh.panel.at_left + values[:2].sum() * (
-            reached[:, back] @ mesh.panel.at_left
-        )
-        unevenness = (
-            min(np.abs(weights) @ np.abs(states / (weights @ states + 1e-320) - 1), 1) if len(weights) > 1 else 0
-        )
-        options.append(FarEnd(values, unevenness * np.append(np.abs(values[:2]), abs(values[:2].sum()))))
+        curves = (by_state + values[:2].sum() * (reached @ mesh.panel.at_left))[:, [back, -1]]
+        unevenness = worst(np.abs(curves / (weights @ curves + 1e-320) - 1)) if len(weights) > 1 else 0.0
+        options.append(FarEnd(values, np.minimum(unevenness * np.abs(np.append(values[:2], values[:2].sum())), 1)))
     masses = np.where(ruin[1:] < 0.5, -np.diff(ruin), np.diff(survival))
     for stop in range(max(mesh.cells - 8, 5), mesh.cells):
-        if min(option.errors[-1] for option in options) <= enough:
+        if min(option.errors[-1] for option in options) <= enough or last > _UNMIXED * abs(ruin[-1]):
             break
         if tail := extrapolate(mesh.edges[stop - 5 : stop + 1], masses[stop - 5 : stop, None]):
             # `before` falls as ψ / (1 - κ) does, so the tail that it would have left is κ / (1 - κ) more than it has.
@@ -86,11 +90,7 @@ def _ruin_flux(operator: Operator, outlook: Outlook, before: Array) -> Array:
     panel, end = mesh.panel, mesh.edges[-1]
     values = before.transpose(0, 3, 1, 2)
     starts, ends = values @ panel.at_left, values @ panel.at_right
-    leaves = (
-        (operator.drift[:, -1, -1] > 0)
-        | operator.noise[:, -1].any(1)
-        | (equation.stable_variance(np.ones(1))[:, 0] > 0)
-    )
+    leaves = (operator.drift[:, -1, -1] > 0) | operator.noise[:, -1].any(1) | equation.is_stable
     at_end = ends[:, :, -1] * ~leaves[:, None]
     jumps = np.concatenate([starts[:, :, 1:], at_end[:, :, None]], 2) - ends
     slopes = -(values @ panel.derivative.T) / mesh.widths[:, None]

@@ -46,7 +46,7 @@ class Layout:
     def is_singular(self) -> bool:
         """Whether stable motion without Brownian noise makes ψ fall as u^(α - 1) from 0."""
         equation = self.outlook.equation
-        return bool(((equation.stable_variance(np.ones(1)) > 0)[:, 0] & (self.outlook.half_variances[:, 0] == 0)).any())
+        return bool((equation.is_stable & (self.outlook.half_variances[:, 0] == 0)).any())
 
     def low_for(self, u: Array) -> Array:
         if not self.is_singular:
@@ -74,7 +74,7 @@ class Layout:
         """Without drift or noise, jumps of a few commensurable sizes make ψ a step function. These are its steps."""
         outlook, equation = self.outlook, self.outlook.equation
         laws = [law.law for law, _ in equation.claims + equation.gains]
-        moves = outlook.drifts.any() or outlook.half_variances.any() or equation.stable_variance(np.ones(1)).any()
+        moves = outlook.drifts.any() or outlook.half_variances.any() or equation.is_stable.any()
         if moves or equation.return_jumps or not laws or not all(law.is_discrete for law in laws):
             return np.empty(0)
         sizes = np.concatenate([law.atoms[0] for law in laws])

@@ -49,11 +49,7 @@ class Profile:
             if not law.has_many_atoms:
                 continue
             drift, factor = operator.drift[members], np.zeros(self.values.shape)
-            direct = (
-                (drift > 0).all(2)
-                & ~operator.noise[members].any(2)
-                & ~equation.stable_variance(np.ones(1))[members].astype(bool)
-            )
+            direct = (drift > 0).all(2) & ~operator.noise[members].any(2) & ~equation.is_stable[members, None]
             falls = equation.states.claims[members] @ (np.eye(3)[0] - panel.at_left @ self.values[:, 0])
             factor[members] = (
                 np.where(direct[..., None], equation.speed(mesh.nodes) / drift, 0)[..., None] * falls[:, None, None]
@@ -89,7 +85,7 @@ class Profile:
         local[:, 1:] = np.maximum(local[:, 1:], jumps * (mesh.widths[1:] >= mesh.widths[:-1] / 2))
         local[:, :-1] = np.maximum(local[:, :-1], jumps * (mesh.widths[:-1] >= mesh.widths[1:] / 2))
         # Under stable motion alone no polynomial fits the first panel, which acts like moving the boundary a little.
-        if (singular := (operator.equation.stable_variance(np.ones(1))[:, 0] > 0) & ~noisy[:, 0]).any():
+        if (singular := operator.equation.is_stable & ~noisy[:, 0]).any():
             local += _SHIFT * mesh.edges[1] * sizes[:, singular] @ np.ptp(by_state[singular], axis=2) / mesh.widths
 
         def doubt(by_column: Array | None) -> Array:

@@ -14,6 +14,7 @@ from ..boundary.decay import Decay
 from ..boundary.layout import FARTHEST, Layout, panel_ratio
 from ..boundary.problem import Rung, Setting
 from ..boundary.profile import Profile
+from ..certainty import crashes_can_ruin_any_reserve
 from ..equation import Equation
 from ..level import Level
 from ..operator import FAR, Operator
@@ -181,7 +182,7 @@ class FiniteProblem:
 
     def at_infinity(self, profile: Profile) -> Array:
         crashed = np.zeros(len(profile.values))
-        if any(outlook.crashes_can_ruin_any_reserve() for outlook in self.outlooks):
+        if any(crashes_can_ruin_any_reserve(outlook) for outlook in self.outlooks):
             times = Seasons(self.first.equation, self.horizon).edges
             crashed = crash_chances(profile.operator.equation, times)
         return np.column_stack([0 * crashed, crashed, 1 - crashed])

@@ -62,7 +62,7 @@ class Lattice:
 
         equation, states = self.equation, self.equation.states
         inner, ruin = sparse.kron(sparse.eye_array(points), states.generator), np.zeros((points, states.size))
-        gain_rates = np.diag(equation.per_state(lambda dynamics: dynamics.gain_rate, np.zeros(1))[:, 0])
+        gain_rates = np.diag(equation.gain_rates(np.zeros(1))[:, 0])
         for groups, matrix, sign in ((equation.claims, states.claims, -1), (equation.gains, gain_rates, 1)):
             for law, members in groups:
                 rates = matrix * np.isin(np.arange(states.size), members)[:, None]

@@ -56,7 +56,7 @@ class Ripples:
 def _from_sizes(outlook: Outlook, horizon: float) -> Array:
     """A wave in the reserve is damped only as far as the jumps differ from whole wavelengths."""
     equation, weights = outlook.equation, outlook.weights
-    gain_rates = equation.per_state(lambda dynamics: dynamics.gain_rate, np.zeros(1))[:, 0]
+    gain_rates = equation.gain_rates(np.zeros(1))[:, 0]
     flows = [
         (law.law, abs(weights[members] @ rates[members]))
         for groups, rates in ((equation.claims, claim_rates(equation) * outlook.speed[0]), (equation.gains, gain_rates))

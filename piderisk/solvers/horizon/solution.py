@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...grids.mesh import Grid
 from ..boundary.solution import BoundarySolution
+from ..certainty import crashes_can_ruin_any_reserve
 from ..level import Level
 from ..solution import Estimate, Query, Solution, Tolerance
 from .families import Families
@@ -87,7 +88,7 @@ class HorizonSolution:
             return self._solution(TransformProblem(first, tolerance, t, fronts=fronts))
         end = self._horizon / 2.0 ** math.floor(math.log2(self._horizon) - math.log2(t))
         # A band has neither the fronts of its earlier times, nor one limit at infinity for all.
-        is_crashing = first.outlooks[0].crashes_can_ruin_any_reserve()
+        is_crashing = crashes_can_ruin_any_reserve(first.outlooks[0])
         if t == self._horizon or is_crashing or fronts.last_until(_SEEN_FROM * end / 2):
             return self._solution(TransformProblem(first, tolerance, t))
         return self._remembered("band", end, lambda: self._solution(TransformProblem(first, tolerance, end, True)))

@@ -28,7 +28,7 @@ class Atoms:
     def of(cls, equation: Equation, weights: Array) -> "Atoms":
         x = equation.unit * np.array([0.0, 1.0, 10.0])
         claims = weights * claim_rates(equation) * equation.speed(x).mean()
-        gains = weights * equation.per_state(lambda dynamics: dynamics.gain_rate, x).mean(1)
+        gains = weights * equation.gain_rates(x).mean(1)
         sizes, rates, kinks = [np.empty(0)], [np.empty(0)], [np.empty(0)]
         for groups, by_state, sign in ((equation.claims, claims, 1), (equation.gains, gains, -1)):
             for law, members in groups:

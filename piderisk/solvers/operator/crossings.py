@@ -31,7 +31,7 @@ def cancelled(equation: Equation, mesh: Mesh, drift: Array) -> Array:
     before, after = (drift @ panel.at_right)[:, :-1], (drift @ panel.at_left)[:, 1:]
     up = np.maximum(np.minimum(before, after), 0)
     if equation.gains:
-        up += flow(equation.gains, equation.per_state(lambda dynamics: dynamics.gain_rate, edges))
+        up += flow(equation.gains, equation.gain_rates(edges))
     down = np.maximum(-np.maximum(before, after), 0)
     down += flow(equation.claims, equation.claim_rates[:, None] * equation.speed(edges))
     states = equation.states

@@ -68,7 +68,7 @@ def discretise(equation: Equation, mesh: Mesh, velocity: Array | float = 0.0, bu
     """`velocity` is added to the drift at each node, for a mesh that moves. `build` makes the jumps' matrices."""
     check_size(mesh.cells * mesh.order, copies=2 + len(equation.claims))
     drift, noise, zero = equation.drift(mesh.nodes) + velocity, equation.half_variance(mesh.nodes), np.zeros(1)
-    stable = equation.stable_variance(np.ones(1))[:, 0] > 0
+    stable = equation.is_stable
     absorbing = (equation.half_variance(zero) > 0)[:, 0] | (equation.drift(zero) < 0)[:, 0]
     local = transport(mesh, drift, noise, absorbing, stable, cancelled(equation, mesh, drift))
     terms = list(_terms(equation, mesh, build))
@@ -86,7 +86,7 @@ def _terms(equation: Equation, mesh: Mesh, build: Build) -> Iterator[Term]:
         matrix, sources = build(downward, law, mesh)
         yield Term(members, equation.speed(x)[None], matrix, sources, mixing=equation.states.claims[members])
     for law, members in equation.gains:
-        rates = equation.per_state(lambda dynamics: dynamics.gain_rate, x)[members]
+        rates = equation.gain_rates(x)[members]
         matrix, sources = build(upward, law, mesh)
         yield Term(members, rates, matrix, sources, looks_ahead=True)
     for dynamics, members in equation.regimes:

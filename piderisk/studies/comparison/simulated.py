@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ...arrays import Array
 from ...models import RiskModel
@@ -43,8 +42,6 @@ class Simulation:
 def _interval(estimate: Estimate, is_doubted: bool) -> tuple[float, float]:
     """A run that missed ruin, since it was cut short or had too few telling paths, bounds ψ from below only."""
     low, high = estimate.interval(LEVEL)
-    # Where the scores hardly vary, the binomial interval is shorter than the normal one.
-    high = min(max(high, estimate.probability + special.ndtri((1 + LEVEL) / 2) * estimate.stderr), 1.0)
     return low, 1.0 if is_doubted or estimate.truncation > _CUT_SHORT * (high - low) else high
 
 
