@@ -107,7 +107,12 @@ def _collocate(systems: list[System], solvers: list[Solver], y: Array, h: float,
 
     first = sweep(np.tile(y.ravel(), (STAGES, 1)))
     operator = LinearOperator((len(first), len(first)), equations, dtype=float)
-    stages, failed = gmres(operator, first, first, rtol=0, atol=_RESIDUAL, restart=_KRYLOV_VECTORS, maxiter=restarts)
+    stages, failed = first, 0
+    # SciPy 1.12 divides by the first residual, which is 0 for a reserve at rest.
+    if (operator @ first - first).any():
+        stages, failed = gmres(
+            operator, first, first, rtol=0, atol=_RESIDUAL, restart=_KRYLOV_VECTORS, maxiter=restarts
+        )
     if failed and not np.linalg.norm(equations(stages) - first) < 100 * _RESIDUAL:
         return None
     return stages[-y.size :].reshape(y.shape)

@@ -46,6 +46,8 @@ class BandedChain:
 
         bands = self._bands.copy()
         bands[self._width] += diagonal
+        if bands.shape == (1, 1):  # SciPy 1.12 misreads a single entry
+            return right / (bands[0, 0] or np.nan)
         try:
             return solve_banded((self._width, self._width), bands, right, check_finite=False)
         except np.linalg.LinAlgError:
