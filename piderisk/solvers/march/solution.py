@@ -16,13 +16,14 @@ from ..steps import unresolved_steps
 from .closure import Closure, close
 from .front import NUDGE, Front
 from .origin import find_origin
-from .stepper import ORDER, Stepper
+from .stepper import ORDER, STEPPED_ORDER, Stepper
 
 _STEP_SHARE, _CLOSURE_SHARE, _CONTINUATION_SHARE = 0.4, 0.02, 0.3  # of the tolerance
 _FOLDINGS = 690.0  # from 1 down to 1e-300
 _QUADRATURE_ERROR = 1.2e-14  # of the claim integral, rounding included
 _VARIANT_WEIGHTS = np.array([1, _QUADRATURE_ERROR / NUDGE])
-_PILOT_RTOL = 3e-3
+_PANELS_PER_CLOSURE = 8  # for a law of many atoms, whose batches are short
+_PILOT_RTOL = 3e-2
 _FARTHEST = 1e60  # in units; a power tail is extrapolated from here, with its error
 
 
@@ -46,11 +47,12 @@ class MarchSolution:
         self.outlook, self.rtol = outlook, rtol
         origin = find_origin(outlook)
         self.origin, self._regrowth = origin.x, origin.regrowth
-        self._front = front = Front(outlook.equation, self.origin, grid.order if grid else ORDER)
+        stepped = any(law.has_many_atoms for law, _ in outlook.equation.claims)
+        order = grid.order if grid else STEPPED_ORDER if stepped else ORDER
+        self._front = Front(outlook.equation, self.origin, order)
         # Panels shrink only slowly with the error of a many-atom law, so a pilot says how much is really allowed.
-        piloted = front.law is not None and front.law.has_many_atoms and rtol < _PILOT_RTOL
-        odds = MarchSolution(outlook, _PILOT_RTOL).odds if piloted else None
-        self._stepper = Stepper(front, outlook, _STEP_SHARE * rtol, odds)
+        odds = MarchSolution(outlook, _PILOT_RTOL).odds if stepped and rtol < _PILOT_RTOL else None
+        self._stepper = Stepper(self._front, outlook, _STEP_SHARE * rtol, odds)
         self._lock = threading.RLock()
         self._settled: _Settled | None = None
         self._count, self._asked = 0, 0.0
@@ -141,7 +143,9 @@ class MarchSolution:
     def _reach(self, x: float) -> None:
         front = self._front
         while self._end is None and (self._count == 0 or front.edges[self._count] <= x):
-            self._stepper.advance()
+            goal = len(front.slopes) + (_PANELS_PER_CLOSURE if self._stepper.is_fine else 1)
+            while len(front.slopes) < goal and front.edges[-1] < self._stepper.end:
+                self._stepper.advance()
             closure, size = close(front, self.outlook, self._regrowth), abs(front.survival)
             underflown = (
                 abs(front.masses[-1, 0]) < 1e-305 * size and front.origin + front.edges[-1] < self.outlook.last_loss

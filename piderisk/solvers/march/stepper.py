@@ -13,14 +13,15 @@ from ..outlook import Outlook
 from .front import Front, Trial
 from .widths import Widths
 
-ORDER = 20
+ORDER, STEPPED_ORDER = 20, 15  # a high order gains little on the many kinks of observed losses
 # ψ is off by at most this × the width × the roughness of g, even where g has a jump or a kink in the panel.
 _ERROR_PER_ROUGHNESS = 0.1
-_LARGEST_BATCH, _STEPPED_BATCH = 16, 3
+_LARGEST_BATCH, _STEPPED_BATCH = 16, 4
 # The first batch aims at a heavy tail's usual range, in units, or at where a light one has become exponential.
 _FIRST_RANGE, _FIRST_FOLDINGS = 1000.0, 13.0
 _EARLY = 0.03  # in units; a panel this close to 0 holds so little of the curve that it may grow faster
 _MOST_GROWTH = 4.5  # from one planned width to the next
+_RETRY_SHARE = 0.85  # of a rejected panel's width at most, whatever is predicted, so that retries end
 _CROWDED, _MOST_PANELS = 900, 1600  # the tolerance is eased from the first, so that the march ends by the second
 
 
@@ -57,6 +58,12 @@ class Stepper:
     def _adaptive_panels(self) -> int:
         return len(self.front.slopes) - self.given_panels
 
+    @property
+    def is_fine(self) -> bool:
+        """Whether the panels are still crowded by the atoms of a sample."""
+        law = self.front.law
+        return self.odds is not None and law is not None and self.front.edges[-1] < law.law.support[1] < math.inf
+
     def advance(self) -> None:
         """Add at least one panel."""
         front = self.front
@@ -65,9 +72,10 @@ class Stepper:
                 f"model: {_MOST_PANELS} panels reach only x = {front.origin + front.edges[-1]:.6g}, because a "
                 "coefficient or the claims' law keeps changing. Smooth it, ask for a smaller reserve, or use simulate."
             )
-        count = 0
+        count, widest = 0, math.inf
         while not count:
-            trial = front.attempt(self._plan())
+            trial = front.attempt(self._plan(widest))
+            widest = _RETRY_SHARE * float(trial.widths[0])
             errors, allowed = self._errors(trial)
             shortest = trial.widths < 1e-14 * (trial.edges[1:] + front.origin) + 1e-40 * front.equation.unit
             good = (errors <= allowed) | (shortest & np.isfinite(errors))
@@ -91,11 +99,12 @@ class Stepper:
         front.raise_order(max(ORDER, front.order))
         self.given_panels, self.goal, self.batch = len(edges), math.inf, 4
 
-    def _plan(self) -> Array:
+    def _plan(self, widest_first: float) -> Array:
         left = float(self.front.edges[-1])
         edges: list[float] = []
         while len(edges) < self.batch and left < min(self.end, self.goal):
-            self.last_width = min(self.widths.at(left), _MOST_GROWTH * self.last_width)
+            self.last_width = min(self.widths.at(left), _MOST_GROWTH * self.last_width, widest_first)
+            widest_first = math.inf
             left = self.kinks.next_edge(left, max(self.last_width, 4e-15 * (left + self.front.origin)))
             edges.append(left)
         return np.array(edges)
@@ -134,9 +143,7 @@ class Stepper:
         self.rejections = 0 if passed else 1 if count else self.rejections + 1
         if self.stepped:
             # Every panel holds many weak kinks, so the error goes as a low power of the width, and erratically.
-            width *= min(max((margin / 2.5) ** 0.4, 0.2), 2)
-            widths.ratio, widths.rate = 0.1, 0.0
-            widths.corner = float(trial.edges[count]) - width / widths.ratio
+            widths.hold(float(trial.edges[count]), width * min(max((margin / 2.5) ** 0.4, 0.2), 2))
             self.batch = _STEPPED_BATCH
             return
         if seen := (k + 1 if margin > 1e-4 else k):

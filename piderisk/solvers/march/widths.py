@@ -74,6 +74,10 @@ class Widths:
         """Begin again with this width, as after a singularity at `left`."""
         self.ratio, self.corner, self.early = 1.6, left - width / 1.6, 0.0
 
+    def hold(self, left: float, width: float) -> None:
+        """Go on from `left` with this width, growing only slowly."""
+        self.ratio, self.corner, self.early, self.rate = 0.1, left - width / 0.1, 0.0, 0.0
+
     def _set_geometric(self, left: float, width: float) -> None:
         ratio = width / (left - self.corner)
         self.ratio = min(max(ratio, 0.6), 3)
