@@ -53,6 +53,10 @@ class RuinCurve:
         """The relative tolerance that values are held to."""
         return self._tolerance.rtol
 
+    def tolerance(self, values: ArrayLike) -> Any:
+        """The absolute error allowed in probabilities of these sizes: rtol × value, plus a floor under a horizon."""
+        return _plain(self._tolerance.allowed(checks.number_array(values, "values", checks.ANY_NUMBER)))
+
     @property
     def grid(self) -> Grid:
         """The panels that cover the reserves asked so far, or the grid that was given."""
@@ -60,8 +64,13 @@ class RuinCurve:
 
     @property
     def certain_ruin(self) -> bool:
-        """Whether ψ is 1 for every reserve and start. The repr gives the reason."""
-        return self._route.certain_ruin is not None
+        """Whether ψ is 1 for every reserve and start."""
+        return self.reason is not None
+
+    @property
+    def reason(self) -> str | None:
+        """Why ruin is certain, in words; None if it is not."""
+        return self._route.certain_ruin
 
     def __call__(self, u: ArrayLike, *, t: ArrayLike | None = None, start: Start = None) -> Any:
         """ψ(u), to relative accuracy; 1 for u < 0."""
@@ -218,7 +227,7 @@ class RuinCurve:
 
     def __repr__(self) -> str:
         if self.certain_ruin:
-            return f"<RuinCurve: ruin is certain, because {self._route.certain_ruin}>"
+            return f"<RuinCurve: ruin is certain, because {self.reason}>"
         when = "infinite horizon" if self.horizon == math.inf else f"horizon {self.horizon:g}"
         return f"<RuinCurve of {self.model!r}, {when}, rtol {self.rtol:g}>"
 

@@ -40,7 +40,7 @@ def insurer(claims=UNIT, **parts):
 def test_certain_ruin_is_an_answer_with_a_reason(model, reason):
     curve, u = pr.solve(model), [0, 1e9, math.inf]
     assert curve.certain_ruin is True
-    assert reason in repr(curve)
+    assert reason in curve.reason and curve.reason in repr(curve)
     assert (curve(u).tolist(), curve.survival(u).tolist(), curve.error(u).tolist()) == ([1] * 3, [0] * 3, [0] * 3)
     assert curve.capital([0.5, 1]).tolist() == [math.inf, 0]
     assert curve.tail_capital(0.5) == math.inf

@@ -199,3 +199,8 @@ def test_a_fine_grid_needs_no_warning_even_beyond_its_end():
 def test_a_bad_question_names_its_field(ask, message):
     with pytest.raises(pr.ModelError, match=message):
         ask()
+
+
+def test_the_tolerance_has_an_absolute_floor_only_under_a_horizon():
+    assert pr.solve(CLASSICAL).tolerance(1e-20) == pytest.approx(1e-28, abs=0)
+    assert pr.solve(CLASSICAL, horizon=1).tolerance([0, 1]) == pytest.approx([1e-8, 1.01e-6])
