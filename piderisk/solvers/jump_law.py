@@ -95,9 +95,10 @@ class JumpLaw:
     @cached_property
     def singularities(self) -> tuple[Array, Array, Array]:
         """Where S is not smooth: places, strengths, and 1 for a jump or 2 for a kink (as strong as scale_hint × S')."""
-        values, weights = self.law.atoms
+        (values, weights), kinks = self.law.atoms, self.law.breaks
+        if not len(values) + len(kinks):
+            return kinks, kinks, np.empty(0, int)
         heavy = (values > 0) & ((weights >= _HEAVY_ATOM) | (len(values) <= FEW_ATOMS))
-        kinks = self.law.breaks
         spacing = np.diff(np.concatenate([[0], kinks, [np.inf]]))
         strength = self.law.scale_hint / np.minimum(spacing[:-1], spacing[1:]) / max(len(kinks), 1)
         return (

@@ -57,7 +57,8 @@ class MarchSolution:
         self._settled: _Settled | None = None
         self._count, self._asked = 0, 0.0
         self._totals, self._total_error = np.ones(3), 0.0
-        self._end: Closure | None = None
+        self._closure: Closure | None = None  # the latest
+        self._end: Closure | None = None  # the one at which the march stopped for good
         self._exponential: ExponentialTail | None = None
         with np.errstate(all="ignore"):
             if grid is not None:
@@ -141,27 +142,30 @@ class MarchSolution:
         error[beyond] = np.where(u == math.inf, 0, bound)
 
     def _reach(self, x: float) -> None:
-        front = self._front
-        while self._end is None and (self._count == 0 or front.edges[self._count] <= x):
-            goal = len(front.slopes) + (_PANELS_PER_CLOSURE if self._stepper.is_fine else 1)
-            while len(front.slopes) < goal and front.edges[-1] < self._stepper.end:
-                self._stepper.advance()
-            closure, size = close(front, self.outlook, self._regrowth), abs(front.survival)
-            underflown = (
-                abs(front.masses[-1, 0]) < 1e-305 * size and front.origin + front.edges[-1] < self.outlook.last_loss
+        while self._end is None and (self._count == 0 or self._front.edges[self._count] <= x):
+            if self._closure is not None and self._closure.error == 0:
+                self._exponential = self._settled_exponential(self._closure)
+            if self._exponential:
+                self._end = self._closure
+            else:
+                self._extend()
+
+    def _extend(self) -> None:
+        front, stepper = self._front, self._stepper
+        goal = len(front.slopes) + (_PANELS_PER_CLOSURE if stepper.is_fine else 1)
+        while len(front.slopes) < goal and front.edges[-1] < stepper.end:
+            stepper.advance()
+        closure, size = close(front, self.outlook, self._regrowth), abs(front.survival)
+        underflown = abs(front.masses[-1, 0]) < 1e-305 * size and self.origin + front.edges[-1] < self.outlook.last_loss
+        if underflown and not closure.error < size:
+            raise UnsupportedModel(
+                f"premium: the business loses again at reserves up to {self.outlook.last_loss:.6g}, after ψ has "
+                "fallen below 1e-300, so floating point cannot weigh the two. Remove that region, or give a horizon."
             )
-            if underflown and not closure.error < size:
-                raise UnsupportedModel(
-                    f"premium: the business loses again at reserves up to {self.outlook.last_loss:.6g}, after ψ has "
-                    "fallen below 1e-300, so floating point cannot weigh the two. Remove that region, or give a "
-                    "horizon."
-                )
-            vanished = abs(closure.mass[0]) + closure.error <= 1e-301 * size
-            final = vanished or underflown or front.edges[-1] > _FARTHEST * front.equation.unit
-            self._settle(closure, final)
-            if not final and closure.error == 0:
-                self._exponential = self._settled_exponential(closure)
-            self._end = closure if final or self._exponential else None
+        vanished = abs(closure.mass[0]) + closure.error <= 1e-301 * size
+        final = vanished or underflown or front.edges[-1] > _FARTHEST * front.equation.unit
+        self._settle(closure, final)
+        self._closure, self._end = closure, closure if final else None
 
     def _settled_exponential(self, closure: Closure) -> ExponentialTail | None:
         """The curve's continuation, if it is exponential closely enough to serve all the way down to 1e-300."""

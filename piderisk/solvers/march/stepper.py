@@ -21,6 +21,8 @@ _LARGEST_BATCH, _STEPPED_BATCH = 16, 4
 _FIRST_RANGE, _FIRST_FOLDINGS = 1000.0, 13.0
 _EARLY = 0.03  # in units; a panel this close to 0 holds so little of the curve that it may grow faster
 _MOST_GROWTH = 4.5  # from one planned width to the next
+# Among many weak kinks a panel's width goes as a low power of its error, and erratically. The first is in units.
+_STEPPED_POWER, _STEPPED_START = 0.4, 35.0
 _RETRY_SHARE = 0.85  # of a rejected panel's width at most, whatever is predicted, so that retries end
 _CROWDED, _MOST_PANELS = 900, 1600  # the tolerance is eased from the first, so that the march ends by the second
 
@@ -53,6 +55,9 @@ class Stepper:
         self.batch, self.rejections, self.given_panels = _LARGEST_BATCH, 0, 0
         self.goal = min(_FIRST_RANGE * unit, max(_FIRST_FOLDINGS / decay, 30 * unit) if decay else math.inf)
         self.last_width = math.inf
+        if odds is not None:
+            self.widths.hold(0.0, min(first, _STEPPED_START * unit * rtol**_STEPPED_POWER))
+            self.batch, self.goal = _STEPPED_BATCH, math.inf
 
     @property
     def _adaptive_panels(self) -> int:
@@ -142,8 +147,7 @@ class Stepper:
         left, width, margin = float(trial.edges[k]), float(trial.widths[k]), max(0.0, float(margins[k]))
         self.rejections = 0 if passed else 1 if count else self.rejections + 1
         if self.stepped:
-            # Every panel holds many weak kinks, so the error goes as a low power of the width, and erratically.
-            widths.hold(float(trial.edges[count]), width * min(max((margin / 2.5) ** 0.4, 0.2), 2))
+            widths.hold(float(trial.edges[count]), width * min(max((margin / 2.5) ** _STEPPED_POWER, 0.2), 2))
             self.batch = _STEPPED_BATCH
             return
         if seen := (k + 1 if margin > 1e-4 else k):
