@@ -77,6 +77,10 @@ def is_amount(cell: str) -> bool:
     return bool(decimal_marks(cell))
 
 
+def is_currency(text: str) -> bool:
+    return bool(re.fullmatch(_CURRENCY, text, re.IGNORECASE))
+
+
 class Amounts:
     """Reads a column piece by piece with both decimal marks, until a cell rules one out."""
 
@@ -88,7 +92,8 @@ class Amounts:
 
     def add(self, cells: Sequence[str], rows: Array) -> None:
         """`cells` are stripped and not blank; `rows` are their row numbers."""
-        shapes = _shape("\0".join(cells)).split("\0")
+        text = "\0".join(cells)
+        shapes = _shape(text).split("\0")
         if len(shapes) != len(cells):
             shapes = [_shape(cell) for cell in cells]
         forms = {shape: _form(shape[:_LONGEST]) for shape in dict.fromkeys(shapes)}
@@ -97,12 +102,11 @@ class Amounts:
                 first = shapes.index(shape)
                 self._learn(form, cells[first], rows[first])
         self._has_comma |= any("," in shape for shape in forms)
-        numbers = cells
         if any(form.digits != (0, len(shape)) for shape, form in forms.items()):
             spans = {shape: slice(*form.digits) for shape, form in forms.items()}
-            numbers = [cell[spans[shape]] for cell, shape in zip(cells, shapes, strict=True)]
+            text = "\0".join([cell[spans[shape]] for cell, shape in zip(cells, shapes, strict=True)])
         for mark, pieces in self._readings.items():
-            pieces.append(np.fromiter(map(float, "\0".join(numbers).translate(_CLEANING[mark]).split("\0")), float))
+            pieces.append(np.fromiter(map(float, text.translate(_CLEANING[mark]).split("\0")), float))
         values, *other = [pieces[-1] for pieces in self._readings.values()]
         if any(form.negative for form in forms.values()):
             for i in np.flatnonzero(np.array([forms[shape].negative for shape in shapes]) & (values > 0)).tolist():

@@ -16,6 +16,8 @@ _FAILED_AMOUNT = re.compile(
 )
 _NUMBER_LIKE = re.compile(r"\W{0,3}(?:[a-z]{1,3}\.? )?\d[\d.,' ]*+(?:\W{0,2}\w{1,4}\W{0,2})?", re.I)
 _AMOUNT_IN_TEXT = re.compile(r"(?<!\d)(?!1?[.,]?000|(?:19|20)\d\d(?![.,]?\d))(?:\d+[.,]\d|\d{3})")
+_HEADING = re.compile(r"(?:19|20)\d\d|\D{0,5}(?:1[.,' ]?)?000\D{0,5}|0")  # a year, a unit, or pandas' default name
+_LABEL_WORD = re.compile(r"\b(?:id|no|nr|number|year|date|policy|ref|reference|code|zip|postcode)\b")
 _LOSS_WORD = re.compile(r"loss(?:es)?|amounts?|claims?|paid|incurred|costs?|value|size|severity", re.I)
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|\d{1,2}[-/. ]+[a-z]{3}|\d{4}[-/]\d\d?$|\d\d?[/:]\d\d", re.I)
 
@@ -108,7 +110,43 @@ def find_layout(rows: Sequence[Row], column: str | int | None, header: int | Non
         raise ModelError(
             f"row {start}: {layout.label} may be a header or an unreadable amount. Correct it, or give header={start}."
         )
+    if header is None and _may_be_heading(data, layout):
+        row = rows.index(data[0], start) + 1
+        remedy = "delete the row" if names else f"give header={row}"
+        raise ModelError(
+            f"row {row}: {shown(_cell(data[0], layout.column))} may be a heading or a loss. "
+            f"If it is a loss, give header={start}; if not, {remedy}."
+        )
+    if column is None and _may_be_two_columns(data, layout):
+        raise ModelError(
+            f"has {layout.label} above {shown(_cell(data[0], layout.column))}, which may be two columns in one cell. "
+            "Split them in a spreadsheet, or give column if it is one."
+        )
     return layout
+
+
+def _may_be_heading(data: list[Row], layout: Layout) -> bool:
+    """Whether the first row of data holds a year or a unit, and is laid out like no later row."""
+    first, *later = data
+    if len(later) < 2 or not _HEADING.fullmatch(_cell(first, layout.column)):
+        return False
+    if (below := _cell(later[0], layout.column)) and not is_amount(below):
+        return False  # that row is refused, and is the likelier header
+    if layout.names:
+        only_headings = all(_HEADING.fullmatch(cell.strip()) for cell in first if cell.strip())
+        return only_headings and _filled(first) < min(map(_filled, later))
+    return _kinds(first) not in map(_kinds, later)
+
+
+def _kinds(row: Row) -> list[tuple[bool, ...]]:
+    cells = map(str.strip, row)
+    return [(bool(cell), cell.isdigit(), is_amount(cell), bool(_DATE.match(cell))) for cell in cells]
+
+
+def _may_be_two_columns(data: list[Row], layout: Layout) -> bool:
+    """As when a spreadsheet that expects semicolons has opened and saved "Id,Loss" above "1,250"."""
+    is_alone = _filled(layout.names) == 1 and re.search(r"\w,[^\W\d]", _cell(layout.names, layout.column))
+    return bool(is_alone) and all("," in _cell(row, layout.column) for row in data)
 
 
 def _may_be_data(rows: Sequence[Row], layout: Layout) -> bool:
@@ -143,7 +181,9 @@ def _only_column(names: Row, data: list[Row], width: int) -> int:
         return used[0]
     numeric = sorted({k for row in data for k, cell in enumerate(row) if _is_number_like(cell.strip())})
     if len(numeric) == 1 and not _is_label(_cell(names, numeric[0]), [_cell(row, numeric[0]) for row in data]):
-        return numeric[0]
+        is_outranked = {"loss", "losses", "amount"} & {*map(folded, names)} - {folded(_cell(names, numeric[0]))}
+        if not is_outranked:
+            return numeric[0]
     choices = [_cell(names, k) or k + 1 for k in (numeric if len(numeric) > 1 else used)]
     remedy = ' (or decimal="," if each row is one amount)' if width == 2 and all(map(is_one_amount, data)) else ""
     raise ModelError(
@@ -153,7 +193,7 @@ def _only_column(names: Row, data: list[Row], width: int) -> int:
 
 def _is_label(name: str, cells: list[str]) -> bool:
     """Whether a column numbers or dates the rows."""
-    if re.search(r"\b(id|no|nr|number|year|date)\b", folded(name).replace("_", " ")):
+    if _LABEL_WORD.search(folded(name).replace("_", " ")) and not re.search("loss|amount", folded(name)):
         return True
     if not all(cell.isascii() and cell.isdigit() and len(cell) < 20 for cell in cells):
         return False

@@ -3,8 +3,10 @@
 import codecs
 import csv
 import io
+import itertools
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import BinaryIO, TypeAlias
 
 from ..errors import ModelError, shown
@@ -29,6 +31,10 @@ NO_DELIMITER = "\x1f"
 
 def too_many_rows() -> ModelError:
     return ModelError(f"has over {MAX_ROWS:,} rows, which is the limit. Give a random sample of the losses.")
+
+
+def sample(rows: Iterator[Row], header: int | None) -> list[Row]:
+    return list(itertools.islice(rows, SAMPLE_ROWS + (header or 0)))
 
 
 def checked_delimiter(delimiter: object) -> str:
@@ -63,8 +69,13 @@ class TextTable:
         self._text.seek(0)
         self._head = self._text.read(_BLOCK).lstrip("\ufeff")
         if self._head.count("\0") > self._head.count("\n"):
+            self.close()
             raise ModelError("is not text. Save it as CSV or .xlsx.")
         self._declared = re.match(r'"?sep=([^\w"\n])"?[\s,;]*?\n', self._head, re.IGNORECASE)
+
+    def head(self, delimiter: str, header: int | None) -> list[Row]:
+        with self.rows(delimiter) as rows:
+            return sample(rows, header)
 
     def likely_delimiter(self) -> str:
         """A comma, unless another delimiter sets an amount apart in most rows."""
@@ -81,14 +92,18 @@ class TextTable:
                 return delimiter
         return next((d for d in ",;\t" if d in "".join(lines)), ",")
 
-    def rows(self, delimiter: str) -> Iterator[Row]:
+    def close(self) -> None:
+        self._text.close()
+
+    @contextmanager
+    def rows(self, delimiter: str) -> Iterator[Iterator[Row]]:
         """From the start of the file, whatever was read before."""
         self._text.seek(0)
         first = self._text.readline().lstrip("\ufeff")
-        lines = (line for part in (["\n" if self._declared else first], self._text) for line in part)
+        lines = itertools.chain(["\n" if self._declared else first], self._text)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
         try:
-            yield from reader
+            yield reader
         except csv.Error as error:
             raise ModelError(
                 f"cannot be split into cells at line {reader.line_num} ({error}). "

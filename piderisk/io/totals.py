@@ -1,6 +1,5 @@
 """Telling rows of totals from losses."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,11 +10,14 @@ from ..arrays import Array
 from .rows import Row
 
 _SUMS = r"(?:sub-?)?tota+l[est]?|sum|summ[ae]|somme|suma|i ?alt|(?:ins)?gesamt\w*|zwischensumme|yhteensä|razem|итого"
-_STATISTICS = r"average|mean|median|count|max(?:imum)?|min(?:imum)?|gennemsnit|mittelwert|moyenne"
+_STATISTICS = (
+    r"average|avg|mean|median|max(?:imum)?|min(?:imum)?|largest|smallest|variance|st(?:d|andard)?\W*dev\w*"
+    r"|count|rows|records|(?:number|no\.?|count) of \w+|gennemsnit|antal|mittelwert|anzahl|moyenne|nombre"
+)
 _STEMS = ("tota", "sum", "somme", "alt", "gesamt", "yhteensä", "razem", "итого")  # a quick test for the words above
 _LABEL = re.compile(rf"\W*(?:grand )?(?:{_SUMS})\W*", re.IGNORECASE)
 _MENTION = re.compile(rf"\b(?:{_SUMS})\b", re.IGNORECASE)
-_FOOTER_LABEL = re.compile(rf"\W*(?:{_STATISTICS})\W*", re.IGNORECASE)
+_FOOTER_LABEL = re.compile(rf"\W*(?:{_STATISTICS})(?: (?:loss|claim|amount|value)(?:e?s)?)?\W*", re.IGNORECASE)
 _FOOTER_ROWS = 6
 _LEAST_TERMS = 3  # an unlabelled sum of fewer is too likely a coincidence
 
@@ -29,9 +31,9 @@ class Totals:
     _last_rows: list[Row] = field(default_factory=list)
     _count: int = 0
 
-    def add(self, rows: Sequence[Row], column: int) -> None:
+    def add(self, rows: Sequence[Row]) -> None:
         """`rows` are those that hold an amount."""
-        text = "\0".join(itertools.chain.from_iterable(rows))
+        text = "\0".join(map("\0".join, rows))
         lowered = text.lower()
         if any(stem in lowered for stem in _STEMS):
             mentions = {cell for cell in set(text.split("\0")) if _MENTION.search(cell)}
@@ -39,8 +41,10 @@ class Totals:
                 if found := mentions.intersection(row):
                     is_label = any(_LABEL.fullmatch(cell) for cell in found)
                     (self._labelled if is_label else self._suspect).append(self._count + i)
-        if column and (text.startswith("\0") or "\0\0" in text):
-            self._suspect += [self._count + i for i, row in enumerate(rows) if not any(row[:column])]
+        if "\0\0" in f"\0{text}\0":
+            # A subtotal without a label leaves cells blank that the row above it fills.
+            blanks = [row.count("") for row in [*(self._last_rows or rows)[-1:], *rows]]
+            self._suspect += (self._count + np.flatnonzero(np.diff(blanks) > 0)).tolist()
         self._last_rows = [*self._last_rows, *rows[-_FOOTER_ROWS:]][-_FOOTER_ROWS:]
         self._count += len(rows)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from piderisk import Empirical, ModelError, load
 from piderisk.coefficients import compile_coefficient
-from piderisk.io.losses import SkippedRowsWarning
+from piderisk.io.losses import LossFileWarning
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 
@@ -120,7 +120,7 @@ def test_a_model_file_gives_a_model_that_survives_saving_or_an_error(file, conte
 )
 def test_a_loss_file_gives_amounts_or_an_error(file, text, encoding, options):
     file.write_bytes(text.encode(encoding, "replace"))
-    with contextlib.suppress(ModelError), warnings.catch_warnings(action="ignore", category=SkippedRowsWarning):
+    with contextlib.suppress(ModelError), warnings.catch_warnings(action="ignore", category=LossFileWarning):
         assert Empirical.from_file(file, **options).values.min() >= 0
 
 

@@ -102,6 +102,12 @@ def test_a_year_can_name_a_column(read):
         ("about 1200.5\n1.5\n", "row 1: .*header=1", {"header": 1}, [1.5]),
         ("A,B\n1980-01-02,oops\n1980-01-03,2\n", "row 2: .*header=2", {"header": 2}, [2]),
         ("id loss\n1 2.5\n2 3.5\n", "delimiter", {"delimiter": "space", "column": "loss"}, [2.5, 3.5]),
+        ("Date,2020\n2020-01-01,1.5\n2020-01-02,2\n", "row 1: .*header=1", {"header": 1}, [1.5, 2]),
+        ("2000\n1.5\n2.5\n", "row 1: .*header=0", {"header": 0}, [2000, 1.5, 2.5]),
+        ("Claim,Loss\n,£1000\na,1.5\nb,2\n", "row 2: .*header=1.*delete", {"header": 1}, [1000, 1.5, 2]),
+        ('"Id,Loss"\n"1,25"\n"2,50"\n', "two columns.*column", {"column": 1}, [1.25, 2.5]),
+        ("Policy,Cause\n48213,fire\n5521,storm\n", "column", {"column": 1}, [48213, 5521]),
+        ("Branch,Loss\n12,\n7,\n", "column", {"column": 1}, [12, 7]),
         ("Loss\n1\n2\n4\n7\n", "row 5: .*totals", {"totals": "keep"}, [1, 2, 4, 7]),
     ],
 )
@@ -125,6 +131,8 @@ def test_three_decimals_are_no_thousands_where_the_file_shows_it(read):
         "a;1\nb;2,5\n1980 Total;3,5\nc;4\nGrand Total;7,5",
         "a;1\nb;2,5\n;3,5\nc;4\nTotal of all claims;7,5",
         "a;1\nb;2,5\nc;4\nTotal;7,5\nAverage;2,5",
+        "a;1\nb;2,5\nc;4\nTotal;7,5\nStd. dev.;1,5",
+        "a;1\nb;2,5\nc;4\n\nNumber of claims;3\nLargest loss;4",
     ],
 )
 def test_totals_are_never_read_as_losses(read, body):
@@ -132,6 +140,23 @@ def test_totals_are_never_read_as_losses(read, body):
         read("Claim;Loss\n" + body)
     with pytest.warns(UserWarning, match="total"):
         assert read("Claim;Loss\n" + body, totals="skip") == [1, 2.5, 4]
+
+
+def test_subtotals_without_a_label_are_told_by_their_blank_cells(read):
+    text = "Year,Claim,Loss\n2020,a,1\n2020,b,2.5\n2020,,3.5\n2021,c,4\n2021,,5\n2021,,9\n2022,d,1\n"
+    with pytest.raises(ModelError, match=r"row.* 4.*total"):
+        read(text, "Loss")
+
+
+def test_a_round_first_loss_is_no_heading(read):
+    assert read("Claim,Loss\na,2000\nb,1.5\nc,2.5\n") == [2000, 1.5, 2.5]
+    assert read("1000\n250\n1.5\n") == [1000, 250, 1.5]
+
+
+def test_a_column_of_several_currencies_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="column 2 names the currencies 'EUR', 'USD'"):
+        assert read("Loss,Currency\n1,EUR\n2,usd\n") == [1, 2]
+    assert read("Loss (EUR),Paid in\n1,EUR\n2,USD\n") == read("Loss,Currency\n1,EUR\n2,EUR\n") == [1, 2]
 
 
 def test_blank_cells_are_counted_aloud(read):
