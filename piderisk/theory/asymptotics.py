@@ -31,23 +31,22 @@ from .tails import has_heavy_spells, jump_index, spell_index, tail_exponent
 
 _ROOTS, _WEIGHTS = legendre.leggauss(20)
 _SETTLED = 1e-7  # a change in a constant below this ends the search
-_USABLE = 1e-2
+_USABLE = 1e-2  # a constant that still changes by more is not offered
+_GRIDDED_RESERVES = 4  # each further one would cost another solve, on a wider grid of the environment
 _LEAST_LOG = -400.0  # of ψ, where a constant is read
 
 
 def cramer_lundberg(model: RiskModel, horizon: float, start: Start) -> Approximation:
     require_infinite(horizon)
     own = Exponents(model, start)
-    rate, critical_time, dynamics = own.adjustment_coefficient, own.critical_time, model.dynamics[0]
+    rate, dynamics = own.adjustment_coefficient, model.dynamics[0]
     source, causes = "Schmidli (1999), Proposition 2.3", None
     if isinstance(model.environment, Poisson) and not dynamics.has_levy_terms:
-        constant, creeping = (
-            LongRun.of(model).profit() * critical_time,
-            float(dynamics.half_variance(0.0)) * rate * critical_time,
-        )
+        constant = LongRun.of(model).profit() * own.critical_time
+        creeping = float(dynamics.half_variance(0.0)) * rate * own.critical_time
         causes = partial(exponential, max(constant - creeping, 0), rate), partial(exponential, creeping, rate)
     else:
-        reserves = np.array([4, 9, 14, 22, 32] if model.environment.is_gridded else [4, 8, 16, 32, 64, 128]) / rate
+        reserves = np.array([4, 9, 14, 22] if model.environment.is_gridded else [4, 8, 16, 32, 64, 128]) / rate
         constant = _limit(model, start, reserves, lambda u: -rate * u)
         source = "Schmidli (1999), section 2.2; Grandell and Schmidli (2011), Theorem 3.1; constant from the curve"
     return Approximation("cramer_lundberg", source, partial(exponential, constant, rate), causes)
@@ -77,10 +76,12 @@ def _limit(model: RiskModel, start: Start, reserves: Array, log_shape: Callable[
     """The limit of ψ(u) / shape(u), read from the solved curve at three of the `reserves`, or more if need be."""
     from ..solvers import solve
 
-    is_costly = model.environment.is_gridded or any(regime.has_levy_terms for regime in model.dynamics)
+    is_gridded = model.environment.is_gridded
+    is_costly = is_gridded or any(regime.has_levy_terms for regime in model.dynamics)
+    reserves = reserves[:_GRIDDED_RESERVES] if is_gridded else reserves
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", AccuracyWarning)  # the curve's own error is counted below
-        curve = solve(model, rtol=1e-5 if is_costly else None)
+        curve = solve(model, rtol=_USABLE / 10 if is_gridded else 1e-5 if is_costly else None)
         for count in range(3, len(reserves) + 1):
             u = reserves[:count]
             values, errors = curve(u, start=start), curve.error(u, start=start)

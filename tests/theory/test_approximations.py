@@ -81,3 +81,9 @@ def test_the_constant_of_a_power_tail_matches_paulsen_and_gjessing():
     model = pr.RiskModel(premium=1, sigma=1, investment=pr.Investment(0.08, 0.2))
     found = pr.approximations(model)["power_tail"](1e12)
     assert found == pytest.approx(pr.exact.paulsen_gjessing(model)(1e12), rel=1e-5, abs=0)
+
+
+def test_the_constant_of_a_cox_process_is_read_from_a_rough_curve():
+    # With the premium proportional to the intensity, the environment only changes the pace of time.
+    model = pr.RiskModel(CLAIMS, arrivals=pr.Cox("-z", 1, "2 + tanh(z)"), premium="1.25 * (2 + tanh(z))")
+    assert pr.approximations(model)["cramer_lundberg"](10) == pytest.approx(0.8 * math.exp(-2), rel=1e-5)
