@@ -2,7 +2,8 @@
 
 import argparse
 
-from .inputs import add_model_arguments, gross_model_from, question_from
+from .inputs import gross_model_from, question_from
+from .options import add_model_arguments
 from .results import add_output_arguments, write_results
 
 

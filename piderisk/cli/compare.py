@@ -5,7 +5,9 @@ import os
 from typing import TYPE_CHECKING
 
 from ..errors import ModelError
-from .inputs import add_jobs, add_model_arguments, add_reserves, executor_for, model_from
+from .inputs import model_from
+from .jobs import add_jobs, executor_for
+from .options import add_model_arguments, add_reserves
 from .results import DOUBTFUL, save_plot, say, write_results
 
 if TYPE_CHECKING:

@@ -3,7 +3,8 @@
 import argparse
 from typing import Any
 
-from .inputs import add_model_arguments, add_reserves, gross_model_from, question_from
+from .inputs import gross_model_from, question_from
+from .options import add_model_arguments, add_reserves
 from .results import add_output_arguments, write_results
 
 

@@ -2,7 +2,9 @@
 
 import argparse
 
-from .inputs import add_jobs, add_level, add_model_arguments, add_reserves, executor_for, model_from
+from .inputs import model_from
+from .jobs import add_jobs, executor_for
+from .options import add_level, add_model_arguments, add_reserves
 from .results import add_output_arguments, write_results
 
 _PASSED_ON = ("paths", "seed", "method", "refine", "max_steps")

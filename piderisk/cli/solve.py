@@ -5,7 +5,8 @@ import math
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from .inputs import add_model_arguments, add_reserves, model_from
+from .inputs import model_from
+from .options import add_model_arguments, add_reserves
 from .results import add_output_arguments, save_plot, write_results
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def run(options: argparse.Namespace) -> int:
     lines = []
     extra: dict[str, Any] = {"horizon": curve.horizon, "certain_ruin": curve.certain_ruin}
     if curve.certain_ruin:
-        lines.append(repr(curve).removeprefix("<RuinCurve: ").removesuffix(">"))
+        lines.append(f"ruin is certain, because {curve.reason}")
     for name in ("capital", "tail_capital"):
         if levels := getattr(options, name):
             found = list(zip(levels, getattr(curve, name)(levels, start=start).tolist(), strict=True))

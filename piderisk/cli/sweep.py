@@ -5,16 +5,9 @@ import re
 from typing import Any
 
 from ..errors import ModelError, shown
-from .inputs import (
-    add_jobs,
-    add_model_arguments,
-    add_reserves,
-    assignment,
-    executor_for,
-    gross_model_from,
-    parsed,
-    question_from,
-)
+from .inputs import assignment, gross_model_from, parsed, question_from
+from .jobs import add_jobs, executor_for
+from .options import add_model_arguments, add_reserves
 from .results import DOUBTFUL, INTERRUPTED, add_output_arguments, save_plot, say, write_results
 
 _BETWEEN_VALUES = re.compile(r"[(\[]|[)\]]|,")

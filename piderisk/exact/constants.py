@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from ..errors import ModelError, UnsupportedModel, shown
+from ..arguments import checked_model
+from ..errors import UnsupportedModel, shown
 from ..laws import Law
 from ..models import RiskModel, Stable
 
@@ -44,9 +45,7 @@ def refusal(formula: str, field: str, fault: str, needed: str) -> UnsupportedMod
 
 def constants(model: RiskModel, formula: str, *allowed: str) -> Constants:
     """The constants of a model that has no parts but a premium and those `allowed`."""
-    if not isinstance(model, RiskModel):
-        raise ModelError(f"model: {shown(model)} is not allowed. Give a RiskModel.")
-    arrivals = model.environment
+    arrivals = checked_model(model).environment
     waits = getattr(arrivals, "waits", None) if "waits" in allowed else None
     if waits is None and arrivals is model.arrivals:
         needed = "Poisson or renewal arrivals" if "waits" in allowed else "Poisson arrivals"

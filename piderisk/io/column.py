@@ -56,7 +56,7 @@ def read_column(rows: Iterator[Row], options: Options, delimiter: str | None) ->
             chunk, cells, places = list(itertools.compress(chunk, cells)), list(filter(None, cells)), places[kept]
         if cells:
             amounts.add(cells, places)
-            totals.add(chunk)
+            totals.add(chunk, layout.column)
             numbers.append(places)
             for k, seen in currencies.items():
                 seen.update(cell.upper() for cell in set(_cells(chunk, k)) if is_currency(cell))

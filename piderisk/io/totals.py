@@ -31,7 +31,7 @@ class Totals:
     _last_rows: list[Row] = field(default_factory=list)
     _count: int = 0
 
-    def add(self, rows: Sequence[Row]) -> None:
+    def add(self, rows: Sequence[Row], column: int) -> None:
         """`rows` are those that hold an amount."""
         text = "\0".join(map("\0".join, rows))
         lowered = text.lower()
@@ -41,9 +41,9 @@ class Totals:
                 if found := mentions.intersection(row):
                     is_label = any(_LABEL.fullmatch(cell) for cell in found)
                     (self._labelled if is_label else self._suspect).append(self._count + i)
-        if "\0\0" in f"\0{text}\0":
-            # A subtotal without a label leaves cells blank that the row above it fills.
-            blanks = [row.count("") for row in [*(self._last_rows or rows)[-1:], *rows]]
+        if column and "\0\0" in f"\0{text}":
+            # A subtotal without a label leaves cells to its left blank that the row above it fills.
+            blanks = [row[:column].count("") for row in [*(self._last_rows or rows)[-1:], *rows]]
             self._suspect += (self._count + np.flatnonzero(np.diff(blanks) > 0)).tolist()
         self._last_rows = [*self._last_rows, *rows[-_FOOTER_ROWS:]][-_FOOTER_ROWS:]
         self._count += len(rows)

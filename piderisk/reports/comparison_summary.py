@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from ..solvers.solution import UNDERFLOW
 from ..theory import Bound
-from .glossary import as_sentence, label
+from .glossary import as_sentence
 from .page import number, percent
 
 if TYPE_CHECKING:
@@ -14,6 +15,11 @@ if TYPE_CHECKING:
 
 _USUAL_LEVEL = 0.005  # Solvency II's
 _LOOSE = 1  # an interval wider than this many times ψ confirms little
+_TEXTBOOK = {
+    "lundberg": "Lundberg upper bound",
+    "finite_time_lundberg": "finite-time Lundberg bound",
+    "diffusion": "diffusion approximation",
+}
 
 
 class Verdict(NamedTuple):
@@ -28,8 +34,7 @@ def headlines(comparison: "Comparison") -> list[str]:
     if curve is None:
         return ["This report has no solved curve.", as_sentence(comparison.absent["curve"])]
     if curve.certain_ruin:
-        reason = repr(curve).removeprefix("<RuinCurve: ruin is certain, ").removesuffix(">")
-        return [f"Ruin is certain, whatever the initial reserve, {reason}."]
+        return [f"Ruin is certain, whatever the initial reserve, because {curve.reason}."]
     lines = []
     if (solved := comparison.capital.get("psi")) is not None:
         i = int(np.abs(np.log(comparison.levels / _USUAL_LEVEL)).argmin())
@@ -40,20 +45,18 @@ def headlines(comparison: "Comparison") -> list[str]:
             lines.append(f"No initial reserve is large enough to hold {goal}.")
         else:
             lines.append(f"An initial reserve of {number(solved[i], 5)} holds {goal}.")
-            for name in ("lundberg", "finite_time_lundberg", "diffusion"):
+            for name, words in _TEXTBOOK.items():
                 if name in comparison.capital and (amount := comparison.capital[name][i]) < math.inf:
-                    which = (
-                        "diffusion approximation" if name == "diffusion" else label(name).replace("Finite", "finite")
-                    )
-                    gap = f"{percent(abs(amount / solved[i] - 1), 2)} {'more' if amount > solved[i] else 'less'}"
-                    gap = (
-                        "the same"
-                        if math.isclose(amount, solved[i], rel_tol=1e-5)
-                        else f"{number(amount, 5)}, which is {gap}"
-                    )
-                    lines.append(f"The {which} would ask for {gap}.")
+                    lines.append(f"The {words} would ask for {_against(amount, solved[i])}.")
     psi = comparison._lines["psi"][0]
     return [*lines, f"With no initial reserve, the probability of ruin {when} is {percent(psi)}."]
+
+
+def _against(amount: float, solved: float) -> str:
+    if math.isclose(amount, solved, rel_tol=1e-5):
+        return "the same"
+    gap = percent(abs(amount / solved - 1), 2)
+    return f"{number(amount, 5)}, which is {gap} {'more' if amount > solved else 'less'}"
 
 
 def verdicts(comparison: "Comparison") -> list[Verdict]:
@@ -71,8 +74,10 @@ def _accuracy(comparison: "Comparison") -> Verdict:
     remarks = comparison._record.remarks
     if missed := remarks.get("curve", []) + remarks.get("capital", []):
         return Verdict("Error estimate", "doubtful", " ".join(missed))
-    floor = comparison.curve._tolerance.atol
-    allowed = f"{number(comparison.curve.rtol, 2)} times the probability" + f", plus {number(floor, 2)}" * (floor > 0)
+    floor = comparison.curve.tolerance(0)
+    allowed = f"{number(comparison.curve.rtol, 2)} times the probability" + f", plus {number(floor, 2)}" * (
+        floor > UNDERFLOW
+    )
     return Verdict(
         "Error estimate", "passed", f"At every tabulated reserve, the error is within the tolerance of {allowed}."
     )

@@ -1,16 +1,15 @@
 """Running paths in batches whose random numbers depend on the seed alone."""
 
 import copy
-import numbers
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..errors import AccuracyWarning, ModelError, shown
+from ..errors import AccuracyWarning
 from ..parallel import run_tasks
 from .paths import Tally
 from .stopping import Effort
@@ -31,15 +30,6 @@ class Job(NamedTuple):
     u: float
     uncertain: tuple[bool, bool, bool]  # whether chance has a say in all ruin, and in each cause
     bias_factor: float = 1.0
-
-
-def checked_seed(seed: Any) -> int:
-    """A whole number that repeats the run: the one given, or a fresh one."""
-    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
-        return int(np.random.default_rng(seed).integers(2**63))
-    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or int(seed) < 0:
-        raise ModelError(f"seed: {shown(seed)} is not allowed. Give a whole number, 0 or more, or None.")
-    return int(seed)
 
 
 def run_batches(jobs: Sequence[Job], effort: Effort, seed: int, executor: Executor | None) -> list[Tally]:

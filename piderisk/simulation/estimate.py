@@ -9,12 +9,12 @@ import numpy as np
 from scipy import special
 
 from .. import checks
+from ..arguments import LEVEL
 from ..arrays import Array
 from .paths import Tally
 
 SURE = (False, False, False)  # chance has no say in any cause of ruin
 _FEW_HITS = 10  # fewer ruined paths tell neither the probability nor its standard error
-_LEVEL = checks.Range("a number between 0 and 1, such as 0.95", lambda v: (v > 0) & (v < 1))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -89,7 +89,7 @@ class Estimate:
         It is Clopper and Pearson's, for the binomial law with the mean and variance of the scores. Weighted
         scores have no known ceiling, so their upper limit is at least that of the normal interval.
         """
-        tail = (1 - checks.number(level, "level", _LEVEL)) / 2
+        tail = (1 - checks.number(level, "level", LEVEL)) / 2
         ends = np.reshape([_interval(tally, self._cause, tail) for tally in self._tallies], (-1, 2)).T
         bias = np.abs(np.ravel(self.bias))
         lower, upper = ends[0] - bias, ends[1] + bias + np.ravel(self.truncation)

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..arguments import checked_horizon, checked_seed
 from ..errors import ModelError, shown, suggestion
 from ..models import RiskModel
 from ..models.arrivals import Start
 from .arrivals import environment_of
-from .batches import Job, Sampler, checked_seed
+from .batches import Job, Sampler
 from .estimate import SURE, Estimate
 from .ladder import Ladder
 from .process import Process
@@ -77,15 +78,6 @@ def simulate(
                     most = _MAX_TILTED_TIME_STEPS if sampler.scheme.tilt else _MAX_TIME_STEPS
                     effort = replace(effort, max_steps=round(most * max(refine, 1)))
     return estimate(reserves, jobs, effort, "; ".join(dict.fromkeys(names)) or "plain", seed, executor)
-
-
-def checked_horizon(model: RiskModel, horizon: object) -> float:
-    if not isinstance(model, RiskModel):
-        raise ModelError(f"model: {shown(model)} is not allowed. Give a RiskModel.")
-    time = checks.number(horizon, "horizon", checks.NON_NEGATIVE_OR_INFINITE)
-    if time == math.inf and "t" in model.variables:
-        raise ModelError("horizon: inf is not allowed for a model that depends on t. Give a finite horizon.")
-    return time
 
 
 def checked_effort(paths: object, max_steps: object) -> Effort:

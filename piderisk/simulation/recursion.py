@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..arguments import checked_seed
 from ..arrays import Array
 from ..errors import ModelError
 from ..laws import Law
 from ..models import RiskModel
 from .arrivals import environment_of
-from .batches import Job, checked_seed
+from .batches import Job
 from .estimate import Estimate
 from .monte_carlo import checked_effort
 from .paths import CLAIM, Paths, Tally

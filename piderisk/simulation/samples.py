@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..arguments import checked_horizon, checked_seed
 from ..arrays import Array
 from ..errors import ModelError
 from ..models import RiskModel
 from ..models.arrivals import Start
 from .arrivals import environment_of
-from .batches import checked_seed
-from .monte_carlo import checked_horizon
 from .paths import CLAIM, Paths
 from .process import Process
 from .setting import Setting
@@ -79,7 +78,10 @@ def sample_paths(
     start: Start = None,
     points: int = 500,
 ) -> SamplePaths:
-    """Paths of the reserve from u, each with all its jumps and at least `points` times on the way to `horizon`."""
+    """Paths of the reserve from u, each with all its jumps and at least `points` times on the way to `horizon`.
+
+    u is in the model's unit of amount, and `horizon` in its unit of time. A path ends when it is ruined.
+    """
     horizon = checked_horizon(model, checks.number(horizon, "horizon", checks.POSITIVE))
     u, count = checks.number(u, "u", checks.NON_NEGATIVE), checks.whole_number(paths, "paths", 1, _MAX_PATHS)
     longest, seed = horizon / checks.whole_number(points, "points", 1, _MAX_STEPS // 2), checked_seed(seed)

@@ -9,8 +9,9 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..arguments import checked_model
 from ..arrays import Array
-from ..errors import AccuracyWarning, ModelError, shown
+from ..errors import AccuracyWarning, ModelError
 from ..models import RiskModel
 from ..models.arrivals import Start
 from ..models.paths import replaced, value_at
@@ -42,8 +43,7 @@ class Question:
         retention: float = math.inf,
         share: float = 1.0,
     ) -> Self:
-        if not isinstance(model, RiskModel):
-            raise ModelError(f"model: {shown(model)} is not a RiskModel. Build one, or read a file with load(path).")
+        checked_model(model)
         if reinsurer_loading is not None:
             reinsurer_loading = checks.number(reinsurer_loading, "reinsurer_loading")
         reserves = checks.number_array(u, "u", checks.ANY_NUMBER)

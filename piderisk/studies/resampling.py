@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..arguments import LEVEL, checked_seed
 from ..arrays import Array
 from ..errors import ModelError, shown
 from ..laws import Empirical, Layer, Mixture
@@ -20,8 +21,6 @@ from ..parallel import run_tasks
 from .failures import Failure, gathered
 from .question import Question
 from .sweeps import MAX_POINTS, MAX_VALUES
-
-LEVEL = checks.Range("a number above 0 and below 1, such as 0.95", lambda v: (v > 0) & (v < 1))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,24 +80,21 @@ def bootstrap(
     """
     question = Question.checked(model, u, horizon, start, rtol)
     resamples = checks.whole_number(resamples, "resamples", 2, min(MAX_POINTS, MAX_VALUES // max(question.u.size, 1)))
-    try:
-        entropy = np.random.default_rng(seed).integers(2**63, size=2).tolist()
-    except (TypeError, ValueError):
-        raise ModelError(f"seed: {shown(seed)} is not allowed. Give a whole number, 0 or more, or None.") from None
+    seed = checked_seed(seed)
     samples: dict[int, Empirical] = {}
     _redrawn(model.claims, np.random.default_rng(0), samples)
     if not samples:
         raise ModelError(f"claims: {shown(model.claims)} holds no observed losses to resample. Give Empirical claims.")
     estimate, _ = question.answer({})
-    work = functools.partial(_answer, replace(question, model=with_fixed_premium(model)), entropy)
+    work = functools.partial(_answer, replace(question, model=with_fixed_premium(model)), seed)
     outcomes = run_tasks(work, range(resamples), executor=executor, description="bootstrap", unit="resample")
     points = [{"resample": index} for index in range(resamples)]
     values, _, failures, interrupted = gathered(outcomes, points, question.u.shape, "resamples")
     return Bootstrap(question.u, estimate, values, failures, interrupted)
 
 
-def _answer(question: Question, entropy: list[int], index: int) -> tuple[Any, Any]:
-    rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=[index]))
+def _answer(question: Question, seed: int, index: int) -> tuple[Any, Any]:
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[index]))
     return question.answer({"claims": _redrawn(question.model.claims, rng, {})})
 
 

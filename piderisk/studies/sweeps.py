@@ -99,6 +99,10 @@ def sweep(
         )
     points = [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
     outcomes = run_tasks(question.answer, points, executor=executor, description="sweep", unit="point")
+    if all(isinstance(o.error, ModelError) and str(o.error) == str(outcomes[0].error) for o in outcomes):
+        field = str(outcomes[0].error).partition(":")[0]
+        if field in ("horizon", "start", "rtol") and field not in axes:  # bad input, not a failure of each point
+            raise ModelError(str(outcomes[0].error))
     values, errors, failures, interrupted = gathered(outcomes, points, question.u.shape, "points")
     shape += question.u.shape
     return Sweep(axes, question.u, values.reshape(shape), errors.reshape(shape), failures, interrupted)

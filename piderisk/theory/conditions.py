@@ -5,20 +5,12 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..errors import ModelError, UnsupportedModel, shown
+from ..errors import UnsupportedModel, shown
 from ..models import RiskModel
-from ..models.arrivals import Poisson, Start
+from ..models.arrivals import Poisson
 from ..models.dynamics import Dynamics
 
 _WORDS = {"x": "the reserve", "t": "time", "z": "the environment"}
-
-
-def checked_model(model: object, start: Start = None) -> RiskModel:
-    if not isinstance(model, RiskModel):
-        raise ModelError(f"model: {shown(model)} is not a RiskModel. Build one, or read a file with load(path).")
-    if start is not None:
-        model.environment.check_start(start)
-    return model
 
 
 def require(holds: object, reason: str) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..arguments import checked_model
 from ..arrays import Array
 from ..models import RiskModel, Stable
 from .conditions import (
-    checked_model,
     require,
     require_additive,
     require_infinite,

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..arguments import checked_model
 from ..errors import ModelError, UnsupportedModel, shown
 from ..exact.formula import exponential
 from ..laws import Law
 from ..models import RiskModel
 from ..models.arrivals import Cox, Markov, Start
-from .conditions import checked_model, require, require_additive, require_infinite, unit_of
+from .conditions import require, require_additive, require_infinite, unit_of
 from .envelope import envelope
 from .long_run import LongRun, reached_regimes
 from .overshoot import excess_range
@@ -137,7 +138,7 @@ class Exponents:
 
     def _require_minimum(self, r: float) -> None:
         require(
-            self._log_ratio(r) < math.inf, "arrivals: the eigenfunction comes arbitrarily near 0, so K is infinite."
+            self._log_ratio(r) < math.inf, "arrivals: the eigenfunction may come arbitrarily near 0, so K has no bound."
         )
 
     def __repr__(self) -> str:

@@ -3,12 +3,10 @@
 import math
 from functools import cache
 
-from .. import checks
-from ..errors import ModelError
+from ..arguments import checked_horizon
 from ..models import RiskModel
 from ..models.arrivals import Start
 from . import asymptotics, fits, lundberg
-from .conditions import checked_model
 from .discounted import discounted
 from .ladder import pollaczek_khinchine
 from .local import asmussen_nielsen
@@ -36,7 +34,8 @@ def approximations(model: RiskModel, *, horizon: float = math.inf, start: Start 
 
 def survey_bounds(model: RiskModel, *, horizon: float = math.inf, start: Start = None) -> Survey[Bound]:
     """`bounds`, with the reason why each of the others does not apply."""
-    horizon = _checked_horizon(model, horizon, start)
+    horizon = checked_horizon(model, horizon)
+    model.environment.check_start(start)
     exponents = cache(lambda: lundberg.Exponents(model, start))
     return survey(
         {
@@ -54,7 +53,8 @@ def survey_bounds(model: RiskModel, *, horizon: float = math.inf, start: Start =
 
 def survey_approximations(model: RiskModel, *, horizon: float = math.inf, start: Start = None) -> Survey[Approximation]:
     """`approximations`, with the reason why each of the others does not apply."""
-    horizon = _checked_horizon(model, horizon, start)
+    horizon = checked_horizon(model, horizon)
+    model.environment.check_start(start)
     return survey(
         {
             "cramer_lundberg": lambda: asymptotics.cramer_lundberg(model, horizon, start),
@@ -65,11 +65,3 @@ def survey_approximations(model: RiskModel, *, horizon: float = math.inf, start:
             "diffusion": lambda: fits.diffusion(model, horizon, start),
         }
     )
-
-
-def _checked_horizon(model: RiskModel, horizon: float, start: Start) -> float:
-    checked_model(model).environment.check_start(start)
-    horizon = checks.number(horizon, "horizon", checks.NON_NEGATIVE_OR_INFINITE)
-    if horizon == math.inf and "t" in model.variables:
-        raise ModelError("horizon: the model depends on t, so ruin needs a time limit. Give one, such as horizon=1.")
-    return horizon

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from .. import checks
+from ..arguments import checked_model
 from ..arrays import Array
 from ..coefficients import Coefficient, CoefficientLike, compile_coefficient
 from ..errors import ModelError, UnsupportedModel
 from ..models import RiskModel
-from .conditions import checked_model, far_reserves, require, require_free_of, require_poisson, unit_of
+from .conditions import far_reserves, require, require_free_of, require_poisson, unit_of
 from .generator import Generator
 from .long_run import LongRun
 from .results import Bound

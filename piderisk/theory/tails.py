@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from ..arguments import checked_model
 from ..arrays import Array
 from ..errors import UnsupportedModel
 from ..laws import Law
 from ..models import RiskModel
 from ..models.arrivals import BjorkGrandell, Cox, Start
-from .conditions import checked_model, far_reserves, require, require_free_of, unit_of
+from .conditions import far_reserves, require, require_free_of, unit_of
 from .long_run import LongRun
 from .returns import LogReturn
 from .spectra import spectrum_of

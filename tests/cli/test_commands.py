@@ -10,7 +10,7 @@ import pytest
 
 import piderisk as pr
 from piderisk.cli import main
-from piderisk.cli.inputs import _start
+from piderisk.cli.options import _start
 from piderisk.examples import example_files
 
 

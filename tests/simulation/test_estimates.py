@@ -146,7 +146,7 @@ def test_a_lost_batch_is_reported_and_the_others_are_kept():
         ({"start": 1}, "start: 1"),
         ({"refine": 0}, "refine: 0"),
         ({"model": "model.toml"}, "model: "),
-        ({"model": CLASSICAL.replace(premium="1 + t")}, "finite horizon"),
+        ({"model": CLASSICAL.replace(premium="1 + t")}, "needs a time limit"),
         ({"model": CLASSICAL.replace(premium="2 + sqrt(3 - x)")}, "premium: is nan at x"),
         ({"model": CLASSICAL.replace(premium=1.000001), "u": 1e8}, "max_steps: "),
     ],

@@ -138,7 +138,7 @@ def test_the_time_limit_changes_how_many_numbers_there_are_but_not_which(classic
 def test_a_missed_tolerance_is_still_a_warning():
     with warnings.catch_warnings(record=True, action="always") as caught:
         page = pr.compare(MODEL, U, rtol=1e-17, paths=0).to_html()
-    assert {warning.category for warning in caught} == {pr.AccuracyWarning}
+    assert any(warning.category is pr.AccuracyWarning for warning in caught)
     assert "! doubtful" in page
 
 

@@ -110,3 +110,10 @@ def test_a_dask_cluster_gives_the_same_numbers():
 def test_a_bad_study_is_refused_before_it_starts(ask, message):
     with pytest.raises(pr.ModelError, match=message):
         ask()
+
+
+@pytest.mark.parametrize(("options", "field"), [({}, "horizon"), ({"horizon": 1, "start": 3}, "start")])
+def test_what_no_point_can_mend_is_bad_input(options, field):
+    seasonal = pr.RiskModel(pr.Exponential(1), arrivals="1 + sin(t)", premium=2)
+    with pytest.raises(pr.ModelError, match=f"^{field}"):
+        pr.sweep(seasonal, {"premium": [2, 3]}, 1, **options)

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
+from ...arguments import checked_horizon, checked_seed
 from ...arrays import Array
 from ...errors import ModelError, UnsupportedModel, shown
 from ...exact import Formula
 from ...exact.choice import closed_form
 from ...models import RiskModel
 from ...models.arrivals import Start
-from ...simulation.batches import checked_seed
-from ...simulation.monte_carlo import MAX_PATHS, checked_horizon
+from ...simulation.monte_carlo import MAX_PATHS
 from ...solvers import RuinCurve, solve
 from ...solvers.solve import default_tolerance
 from ...theory import survey_approximations, survey_bounds
