@@ -36,6 +36,7 @@ class States:
     regime: Array
     z: Array
     weights: Callable[[Start], Array]  # w with E f(state at time 0) = w @ f; raises ModelError on a bad start
+    panel_sizes: Sequence[int] = ()  # of a grid's runs of states; few numbers pass from one run to the others
 
     @property
     def size(self) -> int:

@@ -89,7 +89,8 @@ class BjorkGrandell(Arrivals):
         draws = np.outer(np.concatenate([clock.rings for clock in clocks]), weights(None))
         claims = np.diag(np.array(self.levels)[owner])
         moves = rebalanced(block_diag(*[clock.moves for clock in clocks]) + draws, claims)
-        return States(moves, claims, np.zeros(len(owner), int), np.zeros(len(owner)), weights)
+        sizes = [size for clock in clocks for size in clock.panel_sizes]
+        return States(moves, claims, np.zeros(len(owner), int), np.zeros(len(owner)), weights, sizes)
 
     def claim_cost(self, claims: Sequence[Law | None], x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> Any:
         rate = self.stationary @ self.levels

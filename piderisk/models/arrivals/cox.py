@@ -144,7 +144,8 @@ class Cox(Arrivals):
             return grid.interpolation(point[0], np.array([point[1]]))[0]
 
         claims = np.diag(grid.motion.rates(grid.panels.nodes).T.ravel())
-        return States(grid.generator - claims, claims, grid.regime, grid.z, weights)
+        sizes = (grid.panels.orders * self.regime_count).tolist()
+        return States(grid.generator - claims, claims, grid.regime, grid.z, weights, sizes)
 
     def claim_cost(self, claims: Sequence[Law | None], x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> Any:
         return self.atlas.claim_cost(tuple(claims), t)

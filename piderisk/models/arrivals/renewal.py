@@ -51,7 +51,8 @@ class Renewal(Arrivals):
             return clock.occupation / clock.occupation.sum() if self.starts_stationary(start) else clock.begin
 
         claims = np.outer(clock.rings, clock.begin)
-        return States(rebalanced(clock.moves, claims), claims, np.zeros(clock.size, int), np.zeros(clock.size), weights)
+        moves, zeros = rebalanced(clock.moves, claims), np.zeros(clock.size)
+        return States(moves, claims, zeros.astype(int), zeros, weights, clock.panel_sizes)
 
     def claim_cost(self, claims: Sequence[Law | None], x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> Any:
         return 0.0 if claims[0] is None else claims[0].at(t=t).moment(1) / float(self.waits.moment(1))

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...arrays import Array
 from ..level import LongRun
+from .sections import Sections
 
 _FACTORED_FROM = 60  # unknowns; smaller systems are solved in one call for all rates
-_SPARSE_FROM, _SPARSE_DENSITY = 1200, 0.1
 _SPLIT_FROM = 100.0  # how far Q must outweigh the rest before its rounding matters
 
 
@@ -27,7 +27,7 @@ class PanelSystem:
         matrix[:] = block
         self._flat = matrix.reshape(len(rates), states * order, -1)
         self._flat.reshape(len(rates), -1)[:, :: states * order + 1] -= rates[:, None]
-        self._split = states > 1 and np.abs(generator).max() > _SPLIT_FROM * np.abs(self._flat.diagonal(0, 1, 2)).max()
+        self._split = states > 1 and _dwarfs(generator, self._flat)
         if self._split:
             generator, anchors = generator.copy(), long_run.anchors
             generator[anchors], generator[:, anchors] = 0, 0
@@ -57,12 +57,93 @@ class PanelSystem:
         return solved
 
 
-def _factored(matrix: Array) -> Callable[[Array], Any]:
-    if len(matrix) >= _SPARSE_FROM and np.count_nonzero(matrix) < _SPARSE_DENSITY * matrix.size:
-        from scipy.sparse import csc_array
-        from scipy.sparse.linalg import splu
+class SectionedSystem:
+    """The same for own + Σ matrices[m] ⊗ blocks[m] - q, where `own` is (state, node, node) and matrices[0] is Q.
 
-        return splu(csc_array(matrix)).solve
+    Each section is inverted alone. That leaves a small system for the links between them and for the anchors.
+    """
+
+    def __init__(
+        self, own: Array, matrices: Array, blocks: Array, sections: Sections, long_run: LongRun, rates: Array
+    ) -> None:
+        (states, order), count, anchors = own.shape[:2], len(rates), long_run.anchors
+        own = own - rates[:, None, None, None] * np.eye(order)
+        if _dwarfs(matrices[0], own):
+            laws, chances, first = long_run.laws, long_run.chances, 1
+        else:
+            laws, chances, first = np.eye(states)[anchors], np.eye(states)[:, anchors], 0
+        columns = own[:, :, :, None] * chances[:, None, :, None]
+        columns += np.einsum("mia,mnk->inak", matrices[first:] @ chances, blocks[first:])
+        rows = own.swapaxes(1, 2)[:, None] * laws[:, None, :, None]
+        rows += np.einsum("maj,mnk->anjk", laws @ matrices[first:], blocks[first:])
+        columns = columns.reshape(count, states, order, -1)
+        self._sections, self._laws, self._chances = sections, laws, chances
+        self._rows, self._linked = rows.reshape(count, -1, states * order), len(sections.out_of) * order
+
+        # A section's response to the links that lead into it, and to the anchors.
+        self._inverses, self._responses = [], []
+        border = np.zeros((count, states, order, self._linked + columns.shape[-1]), rates.dtype)
+        for members, links in zip(sections.members, sections.links, strict=True):
+            size, each = len(members) * order, np.arange(len(members))
+            matrix = np.empty((count, len(members), order, len(members), order), rates.dtype)
+            matrix[:] = np.tensordot(matrices[:, members[:, None], members], blocks, (0, 0)).swapaxes(1, 2)
+            matrix[:, each, :, each] += own[:, members].swapaxes(0, 1)
+            inverse = _inverse(matrix.reshape(count, size, size))
+            into = np.einsum("il,lnk->inlk", sections.into[members, links], blocks[sections.matrix_of[links]])
+            into = np.broadcast_to(into.reshape(size, -1), (count, size, into.size // size))
+            response = inverse @ np.concatenate([into, columns[:, members].reshape(count, size, -1)], 2)
+            used = np.r_[links.start * order : links.stop * order, self._linked : border.shape[-1]]
+            border[:, members[:, None, None], np.arange(order)[:, None], used] = response.reshape(
+                count, len(members), order, -1
+            )
+            self._inverses.append(inverse)
+            self._responses.append((used, response))
+        small = self._read(border)
+        small[:, : self._linked, : self._linked] += np.eye(self._linked)
+        small[:, self._linked :, self._linked :] -= self._mixed(laws, columns)
+        self._small = _inverse(small)
+
+    @staticmethod
+    def _mixed(weights: Array, values: Array) -> Array:
+        return (weights @ values.reshape(*values.shape[:2], -1)).reshape(len(values), -1, values.shape[-1])
+
+    def _read(self, values: Array) -> Array:
+        """What the links and the anchors' equations see of `values`."""
+        flat = values.reshape(len(values), -1, values.shape[-1])
+        return np.concatenate([self._mixed(self._sections.out_of, values), self._rows @ flat], 1)
+
+    def solve(self, right: Array) -> Array:
+        count, _, order, width = right.shape
+        solved, members = np.zeros_like(right), self._sections.members
+        for own, inverse in zip(members, self._inverses, strict=True):
+            solved[:, own] = (inverse @ right[:, own].reshape(count, -1, width)).reshape(count, -1, order, width)
+        seen = self._read(solved)
+        seen[:, self._linked :] -= self._mixed(self._laws, right)
+        passed = self._small @ seen
+        for own, (used, response) in zip(members, self._responses, strict=True):
+            solved[:, own] -= (response @ passed[:, used]).reshape(count, -1, order, width)
+        common = passed[:, self._linked :].reshape(count, -1, order, width)
+        solved += self._mixed(self._chances, common).reshape(solved.shape)
+        return solved
+
+
+def _dwarfs(generator: Array, blocks: Array) -> bool:
+    return bool(np.abs(generator).max() > _SPLIT_FROM * np.abs(blocks.diagonal(0, -2, -1)).max())
+
+
+def _inverse(matrices: Array) -> Array:
+    from scipy.linalg import get_lapack_funcs
+
+    factor, invert = get_lapack_funcs(("getrf", "getri"), (matrices,))
+    scale = 1 / (np.abs(matrices).max(2) + 1e-300)
+    result = np.empty_like(matrices)
+    for k, matrix in enumerate(matrices):
+        factors, pivots, _ = factor(np.multiply(matrix, scale[k, :, None], order="F"), overwrite_a=True)
+        np.multiply(invert(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0], scale[k], out=result[k])
+    return result
+
+
+def _factored(matrix: Array) -> Callable[[Array], Any]:
     from scipy.linalg import get_lapack_funcs
 
     # States differ in their rates by many powers of ten, which would mislead the choice of pivots.

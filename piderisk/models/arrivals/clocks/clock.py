@@ -24,6 +24,7 @@ class Clock:
     begin: Array
     moves: Array
     rings: Array
+    panel_sizes: list[int]
 
     @property
     def size(self) -> int:
@@ -46,7 +47,7 @@ def clock_of(law: Law, resolution: Resolution, rate: float | None = None, chance
     """The law's own phases, or else a grid in the remaining time. See Pace for the other arguments."""
     phases = law.phase_type()
     if phases is not None and is_exact(law):
-        return Clock(phases[0] / phases[0].sum(), phases[1], -phases[1].sum(1))
+        return Clock(phases[0] / phases[0].sum(), phases[1], -phases[1].sum(1), [1] * len(phases[0]))
     cells = None
     for level in range(resolution.level + 1):
         cells = Layout(Pace(law, dataclasses.replace(resolution, level=level), rate, chance)).cells(cells)
@@ -69,4 +70,4 @@ def _assembled(law: Law, cells: list[Cell]) -> Clock:
         mean = float(law.integrated_tail(end)) / rest
         rate = 1 / (_NEVER * end if mean == math.inf else max(mean, 1e-6 * end))
         begin[-1], moves[-1, -2:] = rest, (rate, -rate)
-    return Clock(begin / begin.sum(), moves, rings)
+    return Clock(begin / begin.sum(), moves, rings, [order for _, order in cells] + [1] * (rest > 0))
