@@ -32,7 +32,7 @@ class Future:
             sizes = np.abs(rows).sum(1, keepdims=True) + 1e-300
             seen = np.vstack([basis[:, order:], rows / sizes])
             tested = np.hstack([seen, _CONSTANT_WEIGHT * seen.sum(1, keepdims=True)])
-            vectors, values, _ = np.linalg.svd(np.linalg.qr(tested.T, "r").T, full_matrices=False)
+            vectors, values, _ = np.linalg.svd(np.transpose(np.linalg.qr(tested.T, "r")), full_matrices=False)
             vectors = vectors[:, values > tolerance]
             probe.append(basis[:, :order])
             onward.append(vectors[:-order])

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
+from ...errors import ModelError
 from ...grids.mesh import Mesh
 from ...models import RiskModel
 from ...models.arrivals import Resolution
@@ -30,6 +31,18 @@ _RUNG_DECADES = (3.5, 7.5, 14, 28, 56, 60)
 _SUSTAINED_FOLDINGS = 3.3
 _VANISHED = 2000.0  # guessed e-foldings; 1e-300 is 691 true ones, so the guess may be wrong nearly threefold
 _NO_DISCOUNT = np.array([1e-290])  # keeps a state in which nothing ever happens from making the system singular
+
+
+class _GridLevel(Level):
+    """A grid knows its stationary law to relative accuracy. Rounding in its tails would put a floor under ψ."""
+
+    @cached_property
+    def long_run(self) -> LongRun:
+        try:
+            law = self.equation.states.weights("stationary")
+        except ModelError:  # waits of infinite mean
+            return LongRun.of(self.equation)
+        return LongRun(law[None], np.ones((len(law), 1)), np.array([np.abs(law).argmax()]))
 
 
 @dataclass(frozen=True)
@@ -149,7 +162,7 @@ class UltimateProblem:
         key = setting.level, environment.grid_key(setting.start), floor
         if key not in self._levels:
             states = environment.states(Resolution(self.model.dynamics, setting.level, setting.start, floor=floor))
-            self._levels[key] = Level(Equation(self.model, states, self.rtol))
+            self._levels[key] = _GridLevel(Equation(self.model, states, self.rtol))
         return self._levels[key]
 
     def solve(self, mesh: Mesh, setting: Setting, advance: Callable[[int], None]) -> Field:
