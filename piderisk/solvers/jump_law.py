@@ -18,7 +18,7 @@ _HEAVY_ATOM = 1 / FEW_ATOMS
 
 @dataclass(frozen=True)
 class JumpLaw:
-    """`law` as the solver integrates it. Crowds of atoms are merged, which `merging_gap` undoes to first order."""
+    """`law` as the solver integrates it. Crowds of atoms are merged, which the solvers undo to first order."""
 
     law: Law
     rtol: float
@@ -80,17 +80,15 @@ class JumpLaw:
     def _steps(self) -> tuple[Empirical, Empirical]:
         return Empirical(*self.law.atoms) if not isinstance(self.law, Empirical) else self.law, Empirical(*self.atoms)
 
-    def merging_gap(self, y: Array) -> Array:
-        """The law's integrated tail less that of `tail`."""
-        if not self.has_many_atoms:
-            return np.zeros(y.shape)
+    def step_integral(self, true_from: Array, merged_from: Array) -> Array:
+        """The integrated tail of the law's own atoms at one place, less that of the merged ones at another."""
         true, merged = self._steps
-        return (true.integrated_tail(y) - merged.integrated_tail(y)) * self.atoms[1].sum()
+        return (true.integrated_tail(true_from) - merged.integrated_tail(merged_from)) * self.atoms[1].sum()
 
     def integrated_tail(self, y: Array) -> Array:
         """The integral of `tail` from y upwards."""
         plain = self.law.integrated_tail(y)
-        return plain - self.merging_gap(y) if self.has_many_atoms else plain
+        return plain - self.step_integral(y, y) if self.has_many_atoms else plain
 
     @cached_property
     def singularities(self) -> tuple[Array, Array, Array]:

@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 
 from ...arrays import Array
-from ...grids.kernel import convolution
+from ...grids.kernel import Kernel, convolution
 from ...grids.mesh import Mesh
 from ...grids.panel import reference_panel
 from ..equation import Equation
+from .steps import StepPanels, Steps
 
 # Three solutions march together: the answer, one of lower order, and one whose claim rate is nudged.
 # The second shows how the discretisation error propagates, and the third how rounding and quadrature error do.
@@ -28,8 +29,7 @@ class Trial:
     edges: Array
     widths: Array
     slopes: Array  # g, as (panel, variant, node)
-    tail: Array  # S projected on the panel
-    step_factor: Array  # λ / c where the law's steps pass straight into g, else 0
+    steps: StepPanels | None  # for a law of many atoms
     noise: Array  # the relative rounding error of g
 
 
@@ -46,7 +46,12 @@ class Front:
         self.edges = np.zeros(1)
         self.slopes = np.empty((0, VARIANTS, order))
         self.masses, self.errors = np.empty((0, VARIANTS)), np.empty(0)
-        self.tails, self.step_factors = np.empty((2, 0, order))
+        self.steps, self.step_panels = None, StepPanels.none(order)
+        self.step_size = self.initial  # φ just beyond its layer at the origin, by which the law's steps enter g
+        if self.law is not None and self.law.has_many_atoms:
+            drift = float(equation.drift(np.array([origin * (1 + 1e-15)]))[0, 0])
+            blur = self.first_noise / max(drift, self.first_noise / equation.unit) if self.first_noise else 0.0
+            self.steps, self.step_size = Steps(self.law, blur), self.initial + blur * self.edge_slope[0]
 
     @property
     def mesh(self) -> Mesh:
@@ -66,10 +71,10 @@ class Front:
         rate = equation.claim_rates[0] * equation.speed(x)
 
         if self.law is None:
-            tail, past = np.zeros(x.shape), np.zeros((count, order, mesh.cells, order))
+            kernel = Kernel(np.zeros((count, order, mesh.cells, order)), np.zeros(x.shape))
         else:
             kernel = convolution(self.law.tail, mesh, equation.unit, done)
-            tail, past = kernel.tail, kernel.weights
+        tail, past = kernel.tail, kernel.weights
         claims = past[panels, :, done + panels] * rate[:, :, None]
         matrix = -claims
         matrix.reshape(count, -1)[:, :: order + 1] += drift
@@ -93,13 +98,12 @@ class Front:
                 edge_slope = g @ panel.at_right
 
         new = slopes[:, done * order :].reshape(VARIANTS, count, order).transpose(1, 0, 2)
-        stepped = self.law is not None and self.law.has_many_atoms
-        step_factor = np.where(noise.any(1)[:, None], 0, rate / drift) if stepped else np.zeros(x.shape)
+        steps = self.steps.render(mesh, self.step_panels, kernel, drift, noise, rate) if self.steps else None
         # Premium and claims nearly cancel on a wide panel, and so do premium and interest just above a floor.
         cancellation = np.abs(drift).max(1) / np.abs(matrix.sum(2) @ panel.weights)
         if self.origin:
             cancellation = cancellation + np.abs(np.diff(drift[:, [0, -1]])[:, 0] / drift[:, 0]) * self.origin / widths
-        return Trial(mesh.edges[done:], widths, new, tail, step_factor, 1e-15 * (1 + np.minimum(cancellation, 1e12)))
+        return Trial(mesh.edges[done:], widths, new, steps, 1e-15 * (1 + np.minimum(cancellation, 1e12)))
 
     def accept(self, trial: Trial, errors: Array) -> None:
         """Keep as many of the trial's panels as there are `errors`, which bound ψ's error within each."""
@@ -109,22 +113,19 @@ class Front:
         self.slopes = np.concatenate([self.slopes, slopes])
         self.masses = np.concatenate([self.masses, slopes @ panel.weights * trial.widths[:count, None]])
         self.errors = np.concatenate([self.errors, errors])
-        self.tails = np.concatenate([self.tails, trial.tail[:count]])
-        self.step_factors = np.concatenate([self.step_factors, trial.step_factor[:count]])
+        if trial.steps:
+            self.step_panels = self.step_panels.extended(trial.steps, count)
         self.edge_slope = slopes[-1] @ panel.at_right
         if (size := abs(self.survival)) > START_SIZE**2:
-            for name in ("slopes", "masses", "errors", "initial", "edge_slope"):
+            for name in ("slopes", "masses", "errors", "initial", "edge_slope", "step_size"):
                 setattr(self, name, getattr(self, name) * (START_SIZE / size))
 
     def raise_order(self, order: int) -> None:
         """Hold the same polynomials at more nodes."""
         to_new = reference_panel(self.order).basis(reference_panel(order).nodes).T
-        self.slopes, self.tails, self.step_factors = (
-            self.slopes @ to_new,
-            self.tails @ to_new,
-            self.step_factors @ to_new,
-        )
-        self.order = order
+        steps = self.step_panels
+        self.step_panels = StepPanels(steps.tails @ to_new, steps.factors @ to_new, steps.blurs)
+        self.slopes, self.order = self.slopes @ to_new, order
 
 
 @cache

@@ -12,11 +12,11 @@ from ...grids.mesh import Grid, Mesh
 from ..exponential_tail import ExponentialTail, bending, continued_edges, decay_rates
 from ..outlook import Outlook
 from ..solution import UNDERFLOW, Estimate, Query
-from ..steps import unresolved_steps
 from .closure import Closure, close
 from .front import NUDGE, Front
 from .origin import find_origin
 from .stepper import ORDER, STEPPED_ORDER, Stepper
+from .steps import Restoration
 
 _STEP_SHARE, _CLOSURE_SHARE, _CONTINUATION_SHARE = 0.4, 0.02, 0.3  # of the tolerance
 _FOLDINGS = 690.0  # from 1 down to 1e-300
@@ -60,6 +60,7 @@ class MarchSolution:
         self._closure: Closure | None = None  # the latest
         self._end: Closure | None = None  # the one at which the march stopped for good
         self._exponential: ExponentialTail | None = None
+        self._restoration: Restoration | None = None
         with np.errstate(all="ignore"):
             if grid is not None:
                 self._stepper.follow(grid.edges[grid.edges > self.origin * (1 + 1e-9)] - self.origin)
@@ -101,9 +102,10 @@ class MarchSolution:
             value = settled.anchors[cell, side] + distance * mean
             error = settled.local_errors[cell] * (np.minimum(1, 100 * place) if side else 1)
             error += settled.relative_errors[:, side].take(cell) * value
-            if front.law is not None and front.law.has_many_atoms:
-                factor = mesh.interpolate(front.step_factors, inside) * front.initial / self._totals[0]
-                steps = factor * unresolved_steps(front.law, mesh, front.tails[: self._count], inside)
+            if self._restoration:
+                steps = self._restoration(inside) * (front.step_size / self._totals[0])
+                # Its rounding would swamp a survival that starts from 0.
+                steps *= np.minimum(inside / (1e-6 * mesh.edges[1]), 1)
                 value += -steps if side else steps
             if (beyond := x >= mesh.edges[-1]).any():
                 self._extrapolate(u[beyond], side, value, error, beyond)
@@ -165,6 +167,8 @@ class MarchSolution:
         vanished = abs(closure.mass[0]) + closure.error <= 1e-301 * size
         final = vanished or underflown or front.edges[-1] > _FARTHEST * front.equation.unit
         self._settle(closure, final)
+        if front.steps:
+            self._restoration = Restoration(front.steps, front.mesh, front.step_panels)
         self._closure, self._end = closure, closure if final else None
 
     def _settled_exponential(self, closure: Closure) -> ExponentialTail | None:

@@ -33,7 +33,6 @@ class Stepper:
     def __init__(self, front: Front, outlook: Outlook, rtol: float, odds: Callable[[Array], Array] | None) -> None:
         self.front, self.rtol, self.odds = front, rtol, odds
         equation, law, unit = front.equation, front.law, front.equation.unit
-        self.stepped = law is not None and law.has_many_atoms
         self.end = outlook.ceiling - front.origin
         breaks = np.append(outlook.breaks, [outlook.ceiling][: self.end < math.inf]) - front.origin
         start = min(int(outlook.scan.searchsorted(front.origin)), len(outlook.scan) - 1)
@@ -118,9 +117,9 @@ class Stepper:
         """For each panel, a bound on the error that it leaves in ψ within itself, and what is allowed."""
         front, panel = self.front, reference_panel(self.front.order)
         g, widths = trial.slopes[:, 0], trial.widths
-        if self.stepped:
-            steps = front.initial * trial.step_factor * trial.tail
-            drifting = np.ptp(trial.step_factor, axis=1) / (trial.step_factor.max(1) + 1e-300)
+        if trial.steps:
+            steps = front.step_size * trial.steps.factors * trial.steps.tails
+            drifting = np.ptp(trial.steps.factors, axis=1) / (trial.steps.factors.max(1) + 1e-300)
             roughness = panel.roughness(g - steps) + panel.roughness(steps) * drifting * 4 / panel.order
         else:
             roughness = panel.remainder(g)
@@ -146,7 +145,7 @@ class Stepper:
         k = count - passed
         left, width, margin = float(trial.edges[k]), float(trial.widths[k]), max(0.0, float(margins[k]))
         self.rejections = 0 if passed else 1 if count else self.rejections + 1
-        if self.stepped:
+        if trial.steps:
             widths.hold(float(trial.edges[count]), width * min(max((margin / 2.5) ** _STEPPED_POWER, 0.2), 2))
             self.batch = _STEPPED_BATCH
             return
