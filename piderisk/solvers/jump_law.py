@@ -11,9 +11,9 @@ from ..grids.tails import RisingTail, SmoothTail, StepTail, SumTail, Tail
 from ..laws import Empirical, Law
 from ..laws.tail_table import TailTable
 
-FEW_ATOMS = 40  # up to here each atom is an edge of a cell; beyond, the steps are summed
+FEW_ATOMS = 10  # up to here each atom is an edge of a cell; beyond, the steps are summed
 _DEEPEST = 400.0  # e-foldings below the median; no mesh spans more
-_HEAVY_ATOM = 1 / FEW_ATOMS
+_HEAVY_ATOM = 1 / 40  # an atom this likely is worth an edge of a panel
 
 
 @dataclass(frozen=True)

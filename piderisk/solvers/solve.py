@@ -9,11 +9,11 @@ from ..errors import ModelError, shown
 from ..grids.mesh import Grid, check_size
 from ..models import RiskModel
 from .curve import RuinCurve
+from .jump_law import FEW_ATOMS
 from .routes import route
 from .solution import Tolerance
 
 _RTOL = checks.Range("a number above 0 and below 1", lambda v: (v > 0) & (v < 1))
-_FEW_ATOMS = 10
 
 
 def solve(
@@ -52,6 +52,6 @@ def default_tolerance(model: RiskModel, horizon: float) -> Tolerance:
     if horizon < math.inf:
         return Tolerance(1e-5, 1e-6) if model.environment.has_z else Tolerance(1e-6, 1e-8)
     laws = [law for dynamics in model.dynamics for law in dynamics.laws]
-    if model.environment.is_gridded or any(len(law.atoms[0]) > _FEW_ATOMS for law in laws):
+    if model.environment.is_gridded or any(len(law.atoms[0]) > FEW_ATOMS for law in laws):
         return Tolerance(1e-6)
     return Tolerance(1e-7 if any(dynamics.has_levy_terms for dynamics in model.dynamics) else 1e-8)

@@ -8,6 +8,7 @@ from benchmarks.renewal_equation import ruin_probability
 
 SAMPLES = {
     "lognormal": lambda rng: rng.lognormal(size=50),
+    "small": lambda rng: rng.lognormal(size=15),
     "pareto": lambda rng: rng.pareto(2.5, 400),
     "rounded": lambda rng: np.round(rng.gamma(2, 50, 5000)),
     "bunched": lambda rng: 1 + 0.05 * rng.random(200),
