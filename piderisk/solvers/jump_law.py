@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, sums_from_right
 from ..grids.tails import RisingTail, SmoothTail, StepTail, SumTail, Tail
 from ..laws import Empirical, Law
 from ..laws.tail_table import TailTable
@@ -127,11 +127,13 @@ class JumpLaw:
 def _merge_crowds(values: Array, weights: Array, scale: float, rtol: float) -> tuple[Array, Array]:
     """Replace the atoms of each narrow cell by two with the same first three moments.
 
-    The curve changes by about (the cell's probability) × (its width / scale)² / 200, so the cells are cut to make
-    that a small share of `rtol`, and to span at most 2% of their place.
+    The curve changes by about (the cell's probability) × (its width / scale)² / 200, and is itself at least about
+    the integrated tail / scale. Cells keep that ratio far below `rtol`, and span at most 2% of their place.
     """
     spacing = np.diff(values, prepend=values[0]) / scale
-    progress = np.cumsum(np.cbrt(weights * spacing**2)) / np.cbrt(4 * rtol) + 50 * np.log(values / scale + 1e-3)
+    integrated_tail = sums_from_right(spacing * sums_from_right(weights)[:-1])[:-1]
+    shares = weights / np.minimum(integrated_tail + 1e-300, 1)
+    progress = np.cumsum(np.cbrt(shares * spacing**2)) / np.cbrt(4 * rtol) + 50 * np.log(values / scale + 1e-3)
     starts = np.flatnonzero(np.diff(np.floor(progress), prepend=-np.inf))
     counts = np.diff(starts, append=len(values))
     mass = np.add.reduceat(weights, starts)

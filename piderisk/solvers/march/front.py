@@ -30,7 +30,8 @@ class Trial:
     widths: Array
     slopes: Array  # g, as (panel, variant, node)
     steps: StepPanels | None  # for a law of many atoms
-    noise: Array  # the relative rounding error of g
+    rounding: Array  # the relative error of g
+    stiffness: Array  # the width over that of the noise's layer, D / c
 
 
 class Front:
@@ -103,7 +104,8 @@ class Front:
         cancellation = np.abs(drift).max(1) / np.abs(matrix.sum(2) @ panel.weights)
         if self.origin:
             cancellation = cancellation + np.abs(np.diff(drift[:, [0, -1]])[:, 0] / drift[:, 0]) * self.origin / widths
-        return Trial(mesh.edges[done:], widths, new, steps, 1e-15 * (1 + np.minimum(cancellation, 1e12)))
+        rounding = 1e-15 * (1 + np.minimum(cancellation, 1e12))
+        return Trial(mesh.edges[done:], widths, new, steps, rounding, widths * drift[:, -1] / noise[:, -1])
 
     def accept(self, trial: Trial, errors: Array) -> None:
         """Keep as many of the trial's panels as there are `errors`, which bound ψ's error within each."""

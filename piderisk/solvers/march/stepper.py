@@ -23,6 +23,8 @@ _EARLY = 0.03  # in units; a panel this close to 0 holds so little of the curve 
 _MOST_GROWTH = 4.5  # from one planned width to the next
 # Among many weak kinks a panel's width goes as a low power of its error, and erratically. The first is in units.
 _STEPPED_POWER, _STEPPED_START = 0.4, 35.0
+# In this range of stiffness a panel damps an error at its edge only about 70-fold, so g must not fall by more.
+_ECHOING, _ECHOING_FOLDINGS = (60.0, 1e5), 4.0
 _RETRY_SHARE = 0.85  # of a rejected panel's width at most, whatever is predicted, so that retries end
 _CROWDED, _MOST_PANELS = 900, 1600  # the tolerance is eased from the first, so that the march ends by the second
 
@@ -136,7 +138,7 @@ class Stepper:
         # Both ψ and 1 - ψ are wanted to relative accuracy.
         smaller = np.fmin(np.abs(reached - masses) + _ERROR_PER_ROUGHNESS * widths * first, remaining)
         crowding = 10 ** max(0, (self._adaptive_panels - _CROWDED) / 100)
-        rounding = 3 * trial.noise * widths * np.maximum(first, last) + 1e-303 * np.abs(reached)
+        rounding = 3 * trial.rounding * widths * np.maximum(first, last) + 1e-303 * np.abs(reached)
         return _ERROR_PER_ROUGHNESS * widths * roughness, self.rtol * crowding * smaller + rounding
 
     def _learn(self, trial: Trial, margins: Array, count: int) -> None:
@@ -149,6 +151,7 @@ class Stepper:
             widths.hold(float(trial.edges[count]), width * min(max((margin / 2.5) ** _STEPPED_POWER, 0.2), 2))
             self.batch = _STEPPED_BATCH
             return
+        widths.most_foldings = _ECHOING_FOLDINGS if _ECHOING[0] < trial.stiffness[k] < _ECHOING[1] else math.inf
         if seen := (k + 1 if margin > 1e-4 else k):
             widths.observe(
                 float(trial.edges[seen - 1]),

@@ -26,6 +26,7 @@ class Widths:
     early: float = 0.0
     ratio: float = 1.8
     foldings: float = 7.0
+    most_foldings: float = math.inf
     anchor: float = 0.0
     fade: float = 0.0
     trend: float = 0.0
@@ -40,7 +41,7 @@ class Widths:
             if self.fade
             else self.rate + self.trend * (x - self.anchor)
         )
-        return self.foldings / (abs(rate) + 1.5 * math.sqrt(abs(self.trend)) + 1e-300)
+        return min(self.foldings, self.most_foldings) / (abs(rate) + 1.5 * math.sqrt(abs(self.trend)) + 1e-300)
 
     def observe(self, left: float, width: float, g: Array, panel: Panel) -> None:
         """Read the rate and its change from g on a panel."""
