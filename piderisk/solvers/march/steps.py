@@ -9,16 +9,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from ...arrays import Array
+from ...grids.blur import BlurredTail, blurring_drift, once_blurred
 from ...grids.kernel import Kernel, convolution
 from ...grids.mesh import Mesh
 from ...grids.tails import StepTail
 from ..jump_law import JumpLaw
-
-_WIDEST = 10.0  # a blur, in panel widths; beyond that only D matters, whatever the drift
-_FORGOTTEN = 50.0  # e-foldings after which a step has left no trace
 
 
 @dataclass(frozen=True)
@@ -53,11 +50,7 @@ class Steps:
         widths, height = mesh.widths[done:], float(law.atoms[1] @ (law.atoms[0] > 0))
         if not law.law.is_discrete:
             kernel = convolution(StepTail(*law.atoms), mesh, law.law.scale_hint, done)
-        tails = kernel.tail.copy()
-        if self.first_blur:
-            layer = np.exp(-mesh.nodes / self.first_blur)
-            tails = np.tensordot(kernel.weights, layer / self.first_blur) + height * layer[done:]
-        drift = np.maximum(drift, noise / (_WIDEST * widths[:, None]))
+        tails, drift = once_blurred(kernel, mesh, height, self.first_blur), blurring_drift(drift, noise, widths)
         blurs = (noise / drift) @ panel.weights
         if blurs.any():
             inflow = before.tails[-1] @ panel.at_right if done else height
@@ -92,43 +85,9 @@ class Restoration:
         return np.sum(basis * self.panels.factors[cell], 1) * gap
 
     @cached_property
-    def _true(self) -> "_BlurredTail":
-        return _BlurredTail(StepTail(*self.steps.law.law.atoms), self.steps.first_blur, self.mesh, self.panels.blurs)
+    def _true(self) -> BlurredTail:
+        return BlurredTail(StepTail(*self.steps.law.law.atoms), self.steps.first_blur, self.mesh, self.panels.blurs)
 
     @cached_property
-    def _merged(self) -> "_BlurredTail":
-        return _BlurredTail(StepTail(*self.steps.law.atoms), self.steps.first_blur, self.mesh, self.panels.blurs)
-
-
-class _BlurredTail:
-    """A tail of steps, blurred over `first` and then over each panel's `blurs`. It is exact, and level below 0."""
-
-    def __init__(self, tail: StepTail, first: float, mesh: Mesh, blurs: Array) -> None:
-        self._tail, self._first = tail, first
-        inside = (tail.points > 0) & (tail.points <= mesh.edges[-1])
-        points = np.append(mesh.edges[:-1], tail.points[inside])
-        ranks = points.argsort(kind="stable")
-        self._points, drops = points[ranks], np.append(np.zeros(mesh.cells), tail.drops[inside])[ranks]
-        self._blurs = blurs[mesh.locate(self._points)[0]]
-        first_fall, second_fall, passed = self._falls(np.diff(self._points), self._blurs[:-1])
-        self._once = _fading_sums(drops, first_fall)
-        self._twice = _fading_sums(drops + np.append(0, passed * self._once[:-1]), second_fall)
-
-    def __call__(self, x: Array) -> tuple[Array, Array]:
-        """After the first blur, and after both."""
-        last = self._points.searchsorted(x, "right") - 1
-        first_fall, second_fall, passed = self._falls(x - self._points[last], self._blurs[last])
-        level, once = self._tail(x), self._once[last]
-        return level + once * np.exp(-first_fall), level + self._twice[last] * np.exp(-second_fall) + passed * once
-
-    def _falls(self, distance: Array, blur: Array) -> tuple[Array, Array, Array]:
-        """The e-foldings of each blur over a distance, and the share that passes from the first to the second."""
-        first, second = (np.fmin(distance / width, 1e100) for width in (self._first, blur))
-        passed = second * np.exp(-np.minimum(first, second)) * special.exprel(-np.abs(first - second))
-        return first, second, passed
-
-
-def _fading_sums(terms: Array, falls: Array) -> Array:
-    """result[k] = terms[k] + result[k - 1] × exp(-falls[k - 1])."""
-    clock = np.append(0, np.minimum(falls, _FORGOTTEN).cumsum())
-    return np.exp(np.logaddexp.accumulate(np.log(terms) + clock) - clock)
+    def _merged(self) -> BlurredTail:
+        return BlurredTail(StepTail(*self.steps.law.atoms), self.steps.first_blur, self.mesh, self.panels.blurs)
