@@ -30,6 +30,7 @@ class Job(NamedTuple):
     u: float
     uncertain: tuple[bool, bool, bool]  # whether chance has a say in all ruin, and in each cause
     bias_factor: float = 1.0
+    other_ways: float = 0.0  # the most ruin that may come in ways which the scores do not foresee
 
 
 def run_batches(jobs: Sequence[Job], effort: Effort, seed: int, executor: Executor | None) -> list[Tally]:
@@ -40,7 +41,7 @@ def run_batches(jobs: Sequence[Job], effort: Effort, seed: int, executor: Execut
     tasks = [
         (sampler, effort, seed, (int(np.float64(u).view(np.uint64)), int(factor > 1)), range(first, batches, spread))
         for first in range(spread)
-        for sampler, u, _, factor in jobs
+        for sampler, u, _, factor, _ in jobs
     ]
     outcomes = run_tasks(_run_task, tasks, executor=executor, description="simulating", unit="batch")
     errors = [outcome.error for outcome in outcomes if outcome.error is not None]

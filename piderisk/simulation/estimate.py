@@ -30,6 +30,7 @@ class Estimate:
     _tallies: Sequence[Tally]
     _biases: Sequence[Array]
     _uncertain: Sequence[tuple[bool, bool, bool]]
+    _other_ways: Sequence[float]
     _cause: int = 0
 
     def _shaped(self, values: Sequence[float] | Array) -> Any:
@@ -87,10 +88,12 @@ class Estimate:
         """(lower, upper): a confidence interval, widened by |bias| on both sides and by the truncation above.
 
         It is Clopper and Pearson's, for the binomial law with the mean and variance of the scores. Weighted
-        scores have no known ceiling, so their upper limit is at least that of the normal interval.
+        scores have no known ceiling, so their upper limit is at least that of the normal interval. Conditional
+        paths add to it the ruin without a large claim that they may all have missed.
         """
         tail = (1 - checks.number(level, "level", LEVEL)) / 2
-        ends = np.reshape([_interval(tally, self._cause, tail) for tally in self._tallies], (-1, 2)).T
+        pairs = zip(self._tallies, self._other_ways, strict=True)
+        ends = np.reshape([_interval(tally, self._cause, tail, other) for tally, other in pairs], (-1, 2)).T
         bias = np.abs(np.ravel(self.bias))
         lower, upper = ends[0] - bias, ends[1] + bias + np.ravel(self.truncation)
         return self._shaped(lower.clip(0, 1)), self._shaped(upper.clip(0, 1))
@@ -123,7 +126,7 @@ def _stderr(tally: Tally, cause: int) -> float:
     return 1 / tally.paths if tally.sums[cause] == tally.paths and not tally.stderrs[cause] else tally.stderrs[cause]
 
 
-def _interval(tally: Tally, cause: int, tail: float) -> tuple[float, float]:
+def _interval(tally: Tally, cause: int, tail: float, other_ways: float) -> tuple[float, float]:
     paths, hits, score = tally.paths, min(tally.hits[cause], tally.paths), _score(tally, cause)
     unseen = -math.expm1(math.log(tail) / paths)  # the chance of an event that may have escaped every path
     lower = score * special.betaincinv(hits, paths - hits + 1, tail) if hits else 0.0
@@ -133,4 +136,4 @@ def _interval(tally: Tally, cause: int, tail: float) -> tuple[float, float]:
         upper = max(upper, mean - special.ndtri(tail) * tally.stderrs[cause], mean * (1 + unseen))
         if has_few_hits(tally, 0):  # so few weights say nothing of those that were not drawn
             upper = max(upper, mean + unseen)
-    return lower, upper
+    return lower, upper + min(other_ways, unseen)

@@ -21,6 +21,7 @@ from .reporting import estimate, solvent
 from .setting import Setting
 from .stepper import Scheme, has_heavy_claims
 from .stopping import Effort
+from .survivable import ruin_by_other_ways
 from .tilt import choose_tilt
 
 MAX_PATHS = 10**12
@@ -69,7 +70,9 @@ def simulate(
             setting = Setting(model, environment, reserve, horizon)
             sampler, name = _sampler(setting, method, refine)
             uncertain = SURE if isinstance(sampler, Ladder) and sampler.underflows else setting.uncertain
-            jobs.append(Job(sampler, reserve, uncertain))
+            is_conditional = isinstance(sampler, Process) and sampler.scheme.conditional
+            other_ways = ruin_by_other_ways(setting) if is_conditional else 0.0
+            jobs.append(Job(sampler, reserve, uncertain, other_ways=other_ways))
             names.append(name)
             if isinstance(sampler, Process) and sampler.order < math.inf:
                 coarse = Process(sampler.setting, replace(sampler.scheme, refine=refine / _COARSE))

@@ -14,6 +14,7 @@ from .paths import Tally
 from .stopping import Effort
 
 _FEW_HITS = 300  # weighted scores that amount to fewer equal ones say little about their own variance
+_UNSEEN_SHARE = 0.1  # of the estimate; as with ten ruined paths
 _CLEAR = 4  # standard errors, beyond which the difference between two runs is not chance
 
 
@@ -29,7 +30,7 @@ def estimate(
     biases: dict[float, Array] = {}
     for job, tally in zip(jobs, run_batches(jobs, effort, seed, executor), strict=True):
         if job.bias_factor == 1:
-            tallies[job.u], doubt = tally, _sampling_doubt(tally, effort, job.uncertain[0])
+            tallies[job.u], doubt = tally, _sampling_doubt(tally, effort, job)
         else:
             biases[job.u] = (tally.means - tallies[job.u].means) / (job.bias_factor - 1)
             doubt = _step_doubt(tallies[job.u], tally, biases[job.u][0])
@@ -39,11 +40,15 @@ def estimate(
     ruined, flat = Tally(effort.paths, everyone, np.sqrt(everyone)), reserves.ravel().tolist()
     found = [tallies.get(u, ruined) for u in flat], [biases.get(u, np.zeros(3)) for u in flat]
     uncertain = {job.u: job.uncertain for job in jobs}
+    other_ways = {job.u: job.other_ways for job in jobs if job.other_ways}
     shaped = reserves if reserves.ndim else float(reserves)
-    return Estimate(shaped, method, seed, *found, [uncertain.get(u, SURE) for u in flat])
+    return Estimate(
+        shaped, method, seed, *found, [uncertain.get(u, SURE) for u in flat], [other_ways.get(u, 0.0) for u in flat]
+    )
 
 
-def _sampling_doubt(tally: Tally, effort: Effort, uncertain: bool) -> str | None:
+def _sampling_doubt(tally: Tally, effort: Effort, job: Job) -> str | None:
+    uncertain = job.uncertain[0]
     missed = min(tally.missed / tally.paths, 1 - tally.means[0])
     if missed > max(tally.stderrs[0], (tally.means[0] or 1) / tally.paths):
         return (
@@ -65,6 +70,11 @@ def _sampling_doubt(tally: Tally, effort: Effort, uncertain: bool) -> str | None
         return (
             f"the estimate rests on about {tally.hits[0]:.0f} of the {tally.paths:,} paths, so it may be off by a "
             "large factor. Use the interval, or more paths."
+        )
+    if (unseen := min(job.other_ways, 1 / tally.paths)) > _UNSEEN_SHARE * tally.means[0]:
+        return (
+            f"the estimate of {tally.means[0]:.3g} is that of ruin by a large claim. Ruin in other ways, too rare for "
+            f"{tally.paths:,} paths to show, may add about {unseen:.1g}. The interval includes it. Use more paths."
         )
     return None
 

@@ -1,14 +1,36 @@
 """Conditional Monte Carlo along a path: score each heavy-tailed claim's chance of ruin, then survive it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
-from ..laws import Law
+from ..laws import Law, Layer
+from ..models.reinsurance import with_fixed_premium
 from .paths import CLAIM, Paths
+from .setting import Setting
+from .tilt import lundberg_estimate
 
 _LIKELY = 0.5  # a claim that ruins with a greater chance is simply drawn, since redrawing it would take long
 _NEAR_MISS = 0.02  # the chance that a path's first claim is made to take over half its reserve; the n-th has 1/n of it
 _HALVINGS = 24  # place a near miss within its band
+_LARGE = 1 / 3  # of the initial reserve; ruin by smaller claims alone needs several, which scoring one cannot foresee
+
+
+def ruin_by_other_ways(setting: Setting) -> float:
+    """How likely ruin may be without a large claim: by noise, bad returns or many small claims.
+
+    That is left to chance, so it may be most of the ruin and yet be missing from both the estimate and its error.
+    """
+    if not setting.u:
+        return 0.0  # every claim is large
+    model = with_fixed_premium(setting.model)
+
+    def capped(law: Law | None) -> Law | None:
+        return law and Layer(law, limit=_LARGE * setting.u)
+
+    claims = tuple(map(capped, model.claims)) if isinstance(model.claims, tuple) else capped(model.claims)
+    return lundberg_estimate(replace(setting, model=model.replace(claims=claims)))
 
 
 def survivable_claims(law: Law, paths: Paths, index: Array, scores: Array, rng: np.random.Generator) -> Array:

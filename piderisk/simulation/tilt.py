@@ -64,6 +64,14 @@ def choose_tilt(setting: Setting) -> Tilt | None:
     return Tilt(edges, exponents, setting.environment.tilted(growth.exponents(r)), growth.least_claim_factor)
 
 
+def lundberg_estimate(setting: Setting) -> float:
+    """exp(-∫ r + T max(θ, 0)): a bound on ruin but for the environment's factor; 1 where there is no tilt."""
+    if (tilt := choose_tilt(setting)) is None:
+        return 1.0
+    rate = max(_Growth(setting).rate(float(tilt.exponents[0])), 0) if setting.horizon < math.inf else 0
+    return math.exp(min(tilt.log_bound(np.array([setting.u]))[0] + (rate and rate * setting.horizon), 0))
+
+
 def _can_tilt(setting: Setting) -> bool:
     model = setting.model
     rates = [c for c in all_coefficients(model) if c.field in ("arrivals", "gains.rate")]

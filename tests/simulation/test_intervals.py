@@ -4,6 +4,7 @@ import math
 from concurrent.futures import Executor, Future
 
 import pytest
+from scipy import stats
 
 import piderisk as pr
 from piderisk.simulation import batches, stopping
@@ -122,3 +123,24 @@ def test_a_few_ruined_paths_are_warned_of():
         estimate = pr.simulate(model, 20_000, paths=1000, seed=1)
     lower, upper = estimate.interval(0.99)
     assert lower < pr.exact.furrer(model)(20_000) < upper and estimate.by_claim.stderr == 0
+
+
+@pytest.mark.parametrize(
+    ("extra", "u", "at_least"),
+    [
+        # Ruin by the noise alone, which ends below 0 at the horizon.
+        ({"sigma": 5}, 28, stats.norm.sf(29 / (5 * 2**0.5))),
+        # Ruin by one jump of the stable motion; the 2 leaves room for the rest of its path.
+        ({"stable": pr.Stable(1.5, 0.3)}, 1000, 2 * pr.Stable(1.5, 0.3).strength / -math.gamma(-0.5) / 1000**1.5 / 2),
+    ],
+)
+def test_conditional_paths_allow_for_ruin_without_a_large_claim(extra, u, at_least):
+    model = pr.RiskModel(pr.Pareto(5, 1), premium=0.5, **extra)
+    with pytest.warns(pr.AccuracyWarning):
+        estimate = pr.simulate(model, u, horizon=2, paths=2000, seed=1)
+    assert estimate.probability < at_least < estimate.interval()[1]
+
+
+def test_conditional_paths_stay_sharp_where_one_large_claim_is_the_only_way():
+    estimate = pr.simulate(pr.RiskModel(pr.Pareto(3, 2), premium=1.2), 1e4, horizon=2, paths=2000, seed=1)
+    assert estimate.interval() == pytest.approx([2 * (2 / 1e4) ** 3] * 2, rel=0.05, abs=0)
