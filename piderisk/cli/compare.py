@@ -49,6 +49,7 @@ def run(options: argparse.Namespace) -> int:
         raise ModelError("--title, --note: apply to the HTML report. Give -o report.html, or leave them out.")
     if options.format is None and suffix == "pdf":
         raise ModelError("--output: cannot write a PDF. Give report.html, and print that from a browser.")
+    options.format = "html" if as_page else options.format
     model = model_from(options)
     given = {name: value for name in _PASSED_ON if (value := getattr(options, name)) is not None}
     with executor_for(options.jobs) as executor:

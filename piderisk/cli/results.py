@@ -12,6 +12,7 @@ from ..reports.tables import Columns, as_csv, as_json, as_text, printable
 
 DOUBTFUL, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _PICTURES = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "webp")
+_NOT_TEXT = (*_PICTURES, "xlsx", "xls", "ods", "html", "htm")  # a table under such a name would not open
 
 
 def say(remark: str) -> None:
@@ -36,7 +37,10 @@ def check_outputs(options: argparse.Namespace) -> None:
         path = writable(file, f"--{name}")
         if os.path.exists(path) and any(os.path.samefile(path, source) for source in sources):
             raise ModelError(f"--{name}: {shown(file)} is an input of this command. Give another name.")
-        if name == "plot" and path.suffix.lower()[1:] not in _PICTURES:
+        suffix = path.suffix.lower()[1:]
+        if name == "output" and options.format is None and suffix in _NOT_TEXT:
+            raise ModelError(f"--output: cannot write .{suffix} here. End the name in .csv, .json or .txt.")
+        if name == "plot" and suffix not in _PICTURES:
             raise ModelError(f"--plot: {shown(file)} names no picture format. End it in .{', .'.join(_PICTURES)}.")
 
 

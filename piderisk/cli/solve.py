@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from .inputs import model_from
 from .options import add_model_arguments, add_reserves
-from .results import add_output_arguments, save_plot, write_results
+from .results import add_output_arguments, save_plot, say, write_results
 
 if TYPE_CHECKING:
     from ..solvers import RuinCurve
 
 _DEFAULT_FALL = 1e-3  # the default reserves reach to where ψ is this share of ψ(0)
 _DEFAULT_COUNT = 8
+_LIKE_A_CONFIDENCE = 0.9
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +42,8 @@ def run(options: argparse.Namespace) -> int:
             found = list(zip(levels, getattr(curve, name)(levels, start=start).tolist(), strict=True))
             lines += [f"{name.replace('_', ' ')} at p = {p:g}: {amount:.{digits}g}" for p, amount in found]
             extra[name] = [{"p": p, "u": amount} for p, amount in found]
+    if doubtful := [p for p in options.capital + options.tail_capital if _LIKE_A_CONFIDENCE <= p < 1]:
+        say(f"P is the probability of ruin. For a confidence of {doubtful[0]:g}, give {1 - doubtful[0]:.6g}.")
     write_results(options, columns, lines=lines, extra=extra, digits=digits)
     save_plot(options.plot, lambda ax: curve.plot(ax, u=_plotted(options.u), start=start))
     return 0

@@ -20,6 +20,7 @@ _STRINGS_AND_KEYS = re.compile(
     rf"""|{_KEY}(?P<deep>(?:[ \t]*+\.[ \t]*+{_KEY}){{{MAX_DEPTH}}})?|["'][^\n]*+""",
     re.DOTALL,
 )
+_TOP_LEVEL_ONLY = {"arrivals", "interest", "loading", "premium"}
 _HINTS = (
     ("[“”‘’„]", 'Use straight quotes, as in kind = "gamma".'),
     (r"=\s*-?\d+,\d+\s*$", "Write numbers with a decimal point and no thousands separator."),
@@ -42,7 +43,18 @@ def read_table(path: str | os.PathLike[str]) -> tuple[Any, Path]:
     file = as_path(path, "model")
     with opened(file, "model", MAX_BYTES, "10 MB. Keep long lists of losses in a CSV file.") as stream:
         text = decoded(stream.read(MAX_BYTES))
-    return _parsed(text, shown(file.name), file.suffix.lower() == ".json"), file.parent
+    table = _parsed(text, shown(file.name), file.suffix.lower() == ".json")
+    _check_placement(table)
+    return table, file.parent
+
+
+def _check_placement(table: Any) -> None:
+    """In TOML, a line that is added at the end of a file belongs to its last [section]."""
+    for section, entries in table.items() if isinstance(table, dict) else ():
+        if isinstance(entries, dict) and (keys := sorted(entries.keys() & _TOP_LEVEL_ONLY)):
+            raise ModelError(
+                f"{section[:50]}.{keys[0]}: belongs to the model itself. Move it above the first [section]."
+            )
 
 
 def _parsed(text: str, name: str, named_json: bool) -> Any:

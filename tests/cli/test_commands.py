@@ -143,3 +143,12 @@ def test_solving_imports_nothing_heavy(run):
     assert "piderisk.solvers.curve" in imported
     heavy = ("matplotlib", "findiff", "scipy.stats", "scipy.optimize", "pandas", "openpyxl", "tqdm")
     assert not [name for name in imported if name.startswith(heavy)]
+
+
+def test_a_table_is_not_saved_under_a_workbooks_name(run):
+    assert "cannot write .xlsx" in run("solve m.toml -o out.xlsx", status=2).err
+    assert not Path("out.xlsx").exists()
+
+
+def test_a_confidence_in_place_of_a_ruin_probability_is_pointed_out(run):
+    assert "give 0.005" in run("solve m.toml --u 0 --capital 0.995").err

@@ -80,3 +80,9 @@ def test_a_bad_file_is_refused(loaded, text, message):
 
 def test_dots_in_a_comment_are_not_nesting(loaded):
     assert loaded("# " + "a." * 50 + "\n" + TOML) == MODEL
+
+
+def test_a_key_below_a_section_is_sent_to_the_top(tmp_path):
+    (tmp_path / "m.toml").write_text('[claims]\nkind = "exponential"\nmean = 1\nloading = 0.2')
+    with pytest.raises(ModelError, match=r"claims\.loading: .* above the first"):
+        load(tmp_path / "m.toml")
