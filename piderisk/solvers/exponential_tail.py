@@ -15,18 +15,23 @@ _LAGS = np.append(1.04 ** np.arange(36), 4.2 * 1.5 ** np.arange(40))
 
 @dataclass(frozen=True)
 class ExponentialTail:
-    """value × exp(-rate (u - start)), with a relative `error` at the start and an absolute one in the rate."""
+    """value × exp(-rate (u - start)), with a relative `error` at the start and an absolute one in the rate.
+
+    A transient that is known to fade adds `transient` to the rate's error, over as far again as `start`.
+    """
 
     start: float
     value: float
     error: float
     rate: float
     rate_error: float
+    transient: float = 0.0
 
     def __call__(self, u: Array) -> Estimate:
         distance = np.minimum(u - self.start, _UNDERFLOW_FOLDINGS / self.rate)
         value = self.value * np.exp(-self.rate * distance)
-        return Estimate(value, value * (self.error + self.rate_error * distance))
+        drift = self.rate_error * distance + self.transient * np.minimum(distance, self.start)
+        return Estimate(value, value * (self.error + drift))
 
 
 def continued_edges(edges: Array, up_to: float, rate: float) -> Array:

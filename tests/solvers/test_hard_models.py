@@ -150,3 +150,11 @@ def test_very_narrow_claims_are_nearly_equal_ones():
     curve = pr.solve(pr.RiskModel(pr.Lognormal(0, 1e-4), loading=0.25))
     assert curve(0) == pytest.approx(load, rel=1e-9)
     assert_allclose(curve(u[:, 0]), 1 - (1 - load) * terms.sum(1), rtol=1e-7)
+
+
+def test_several_rare_large_claims_outweigh_the_many_small(in_equal_regimes):
+    model = pr.RiskModel(pr.Mixture([1 - 1e-4, 1e-4], [UNIT, pr.Gamma(100, 1)]), loading=30)
+    u = np.array([1400])  # the small claims alone would have left less than 1e-500
+    values = pr.solve(in_equal_regimes(model), rtol=1e-5)(u)
+    assert_allclose(values, pr.solve(model)(u), rtol=1e-5)
+    assert values.all()

@@ -10,6 +10,7 @@ from ..operator.returns import log_moment
 from ..outlook import Outlook
 
 _TRIAL_RATES = 20
+_CHECKED_FOLDINGS = (3, 15, 60, 240, 1000, 4000)
 _MILD = 0.35  # an environment with less of the spread than this leaves the diffusion approximation good enough
 _POINTS = 1.3 ** np.arange(-20, 880)  # in units, up to 1e100
 
@@ -71,7 +72,7 @@ class Decay:
         rate, size = profit / self.spread, self._jump_size()
         if size:
             rate = np.log1p(rate * size) / size
-        rate *= self._correction(rate[0], profit[0])
+        rate *= self._corrections(rate, profit)
         diffusive = np.append(0, np.cumsum(np.minimum(rate[1:], rate[:-1]) * np.diff(x)))
         # Noise in proportion to the reserve lowers the power of the tail by 1.
         diffusive = np.maximum.accumulate(
@@ -85,46 +86,59 @@ class Decay:
                 * np.fmin(law.law.integrated_tail(x), 10 * x * law.law.sf(x))
             )
         single = np.maximum.accumulate(-np.log(np.abs(direct[1:]) / (profit[1:] + 1e-300) + 1e-320))
-        return np.minimum(
-            diffusive, np.append(0, np.where(direct[1:] < 1e-305, np.inf, np.maximum(single, 0)))
-        ) + 1e-9 * np.arange(len(x))
+        single = np.append(0, np.where(direct[1:] < 1e-305, np.inf, np.maximum(single, 0)))
+        foldings, first = np.minimum(diffusive, single), int((single < 0.9 * diffusive - 1).argmax())
+        if self._rate_limit and first:
+            # Where single claims run out it takes several large ones, which still outweigh the many small.
+            fastest = min(self._correction(first, rate[first], profit[first]), 1) * np.diff(diffusive[first:])
+            foldings[first + 1 :] = foldings[first] + np.minimum(np.diff(foldings[first:]), fastest).cumsum()
+        return foldings + 1e-9 * np.arange(len(x))
 
-    def _correction(self, guess: float, profit: float) -> float:
-        """The true rate of decay under the coefficients at 0, over the guess; 1 where there is no such rate."""
-        outlook, equation = self.outlook, self.outlook.equation
-        limit = min([law.law.mgf_limit for law, _ in equation.claims], default=0)
-        if self.leaving or not (limit and guess and len(outlook.weights) > 1) or equation.is_stable.any():
+    @cached_property
+    def _rate_limit(self) -> float:
+        """What the claims' tails allow the rate of decay; 0 where no true rate is sought."""
+        equation = self.outlook.equation
+        if self.leaving or equation.is_stable.any() or equation.return_jumps:
+            return 0.0
+        return min([law.law.mgf_limit for law, _ in equation.claims], default=0.0)
+
+    def _corrections(self, guesses: Array, profits: Array) -> Array:
+        """The true rate of decay over the guess, found at a few reserves under the coefficients there."""
+        outlook, x = self.outlook, self.x
+        if not self._rate_limit:
+            return np.ones(len(x))
+        is_mild = abs(self._modulation) < _MILD * self.spread[0]
+        points, found = [0], [1.0 if is_mild else self._correction(0, guesses[0], profits[0])]
+        if profits[-1] > 10 * profits[0] and self.spread[-1] < 10 * self.spread[0]:
+            # A growing drift takes the rate towards a limit that the guess knows nothing of.
+            guessed = np.append(0, np.cumsum(guesses[1:] * np.diff(x)))
+            points += [
+                k
+                for k in np.unique(guessed.searchsorted(_CHECKED_FOLDINGS))
+                if x[min(k, len(x) - 1)] < outlook.scan[-1]
+            ]
+            found += [self._correction(k, guesses[k], profits[k]) for k in points[1:]]
+        return np.interp(np.arange(len(x)), points, found)
+
+    def _correction(self, point: int, guess: float, profit: float) -> float:
+        """1 where there is no true rate."""
+        if not guess:
             return 1.0
-        if abs(self._modulation) < _MILD * self.spread[0]:
-            return 1.0
-        plain = profit / max(self.spread[0] - self._modulation, 1e-300)
-        rates = np.geomspace(min(guess, plain, limit) / 8, min(4 * max(guess, plain), 0.98 * limit), _TRIAL_RATES)
-        states, growth = equation.states, np.zeros((_TRIAL_RATES, equation.states.size))
-        for law, members in equation.claims:
-            growth[:, members] = np.minimum([[law.law.mgf_less_one(rate)] for rate in rates], 1e100)
-        diagonal = np.outer(rates**2, outlook.half_variances[:, 0]) - np.outer(rates, outlook.drifts[:, 0])
-        gain_rates = equation.gain_rates(np.zeros(1))[:, 0]
-        for law, members in equation.gains:
-            diagonal[:, members] += np.outer([law.law.mgf_less_one(-rate) for rate in rates], gain_rates[members])
-        tilted = states.generator + growth[:, :, None] * states.claims + diagonal[:, :, None] * np.eye(states.size)
-        # This has the sign of the principal eigenvalue up to its first root, and needs no eigenvalues.
-        try:
-            eigenvalue = (
-                1 / (np.linalg.solve(tilted, np.ones((_TRIAL_RATES, states.size, 1)))[..., 0] @ outlook.weights) / rates
-            )
-        except np.linalg.LinAlgError:
-            return 1.0
-        past = int(((eigenvalue > 0) | (np.diff(eigenvalue, prepend=-np.inf) < 0)).argmax())
-        if past == 0:
-            return 1.0
-        return (
-            float(
-                np.interp(0, eigenvalue[past - 1 : past + 1], rates[past - 1 : past + 1])
-                if eigenvalue[past] > 0
-                else rates[past]
-            )
-            / guess
-        )
+        outlook, plain = self.outlook, profit / max(self.spread[point] - self._modulation, 1e-300)
+        place = min(int(outlook.scan.searchsorted(self.x[point])), len(outlook.scan) - 1)
+        limit = self._rate_limit
+        low, high = min(guess, plain, limit) / 8, min(4 * max(guess, plain), 0.98 * limit)
+        for _ in range(4):
+            rates = np.geomspace(low, high, _TRIAL_RATES)
+            eigenvalue = principal_eigenvalues(tilted(outlook, rates, place), outlook.weights) / rates
+            if eigenvalue[0] < 0:
+                break
+            low, high = low / 30, low
+        is_past = (eigenvalue > 0) | (np.diff(eigenvalue, prepend=-np.inf) < 0)
+        if (past := int(is_past.argmax())) == 0:
+            return 1.0 if is_past[0] else min(high / guess, 1.0)
+        pair = slice(past - 1, past + 1)
+        return float(np.interp(0, eigenvalue[pair], rates[pair]) if eigenvalue[past] > 0 else rates[past]) / guess
 
     def _jump_size(self) -> float:
         return self.outlook.equation.unit if self.outlook.equation.claims else 0.0
@@ -134,3 +148,24 @@ class Decay:
 
     def foldings_at(self, x: float) -> float:
         return float(np.interp(x, self.x, self.foldings))
+
+
+def tilted(outlook: Outlook, rates: Array, place: int) -> Array:
+    """For each rate r, what the generator does to exp(-r x) in each state, under the coefficients at scan[place]."""
+    equation, states = outlook.equation, outlook.equation.states
+    growth = np.zeros((len(rates), states.size))
+    for law, members in equation.claims:
+        growth[:, members] = np.minimum([[law.law.mgf_less_one(rate)] for rate in rates], 1e100) * outlook.speed[place]
+    diagonal = np.outer(rates**2, outlook.half_variances[:, place]) - np.outer(rates, outlook.drifts[:, place])
+    gain_rates = equation.gain_rates(outlook.scan[[place]])[:, 0]
+    for law, members in equation.gains:
+        diagonal[:, members] += np.outer([law.law.mgf_less_one(-rate) for rate in rates], gain_rates[members])
+    return states.generator + growth[:, :, None] * states.claims + diagonal[:, :, None] * np.eye(states.size)
+
+
+def principal_eigenvalues(matrices: Array, weights: Array) -> Array:
+    """A cheap stand-in, which has their sign up to their first root and the same root."""
+    try:
+        return 1 / (np.linalg.solve(matrices, np.ones((*matrices.shape[:2], 1)))[..., 0] @ weights)
+    except np.linalg.LinAlgError:
+        return np.full(len(matrices), np.nan)

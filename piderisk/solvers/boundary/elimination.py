@@ -33,15 +33,15 @@ class Elimination:
     def __init__(self, operator: Operator, long_run: LongRun) -> None:
         size = operator.drift.size
         self._method: Callable[..., Array] = partial(_eliminate_dense, operator, long_run)
-        self.work, self._entries = float(size) ** 3, size**2
+        self.work, self.entries = float(size) ** 3, size**2
         if not operator.looks_ahead or size > _DENSE_UP_TO:
             sweep = Sweep(operator, long_run)
-            if not operator.looks_ahead or 2 * sweep.work < self.work:
-                self._method, self.work, self._entries = sweep.solve, sweep.work, sweep.entries
+            if not operator.looks_ahead or sweep.work < self.work:
+                self._method, self.work, self.entries = sweep.solve, sweep.work, sweep.entries
 
     def solve(self, sources: Array, rates: Array, advance: Callable[[int], None]) -> Array:
-        check_size(int(self._entries**0.5), copies=rates.itemsize / 8 * 2)
-        size = max(1, int(_BATCH_BYTES / (self._entries * rates.itemsize)))
+        check_size(int(self.entries**0.5), copies=rates.itemsize / 8 * 2)
+        size = max(1, int(_BATCH_BYTES / (self.entries * rates.itemsize)))
         return np.concatenate([self._method(sources, rates[k : k + size], advance) for k in range(0, len(rates), size)])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ..operator.term import Term
 
-_CONSTANT_WEIGHT = 1e3  # an error on a constant loses probability at every jump, so it counts for more
+_CONSTANT_WEIGHT = 1e5  # an error on a constant loses probability at every jump, so it counts for more
 
 
 @dataclass(frozen=True)

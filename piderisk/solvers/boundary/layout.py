@@ -17,7 +17,7 @@ from ..outlook import Outlook
 
 FARTHEST = 1e100  # in units; the square of a reserve must stay a float
 _MOST_TURNING_STATES = 8  # with more states, the zeros of the drift are left to refinement
-_MOST_FIRST_PANELS = 300
+_MOST_FIRST_PANELS, _MOST_LAID_PANELS = 300, 440
 _ROUGH_COEFFICIENT = 1e-3
 _LOW, _LOW_STEP = 1e-3, 1e-6  # under stable motion a solve answers from this many units, or so many times fewer
 
@@ -121,7 +121,7 @@ class Layout:
             # Whatever happens on the first panel acts like moving the boundary by its width.
             first = min(first, self.rtol * low)
         edges, corner, last = [0.0], 0.0, 0.0
-        while edges[-1] < end and len(edges) < _MOST_FIRST_PANELS:
+        while edges[-1] < end and len(edges) < _MOST_LAID_PANELS:
             x = edges[-1]
             # Where the curve is not asked for, or is still close to its value at 0, panels may grow faster.
             early = x < low / 30 or (x < 1e-3 * equation.unit < self._layer(0) / 30 and not self.is_singular)

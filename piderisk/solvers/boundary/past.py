@@ -7,10 +7,10 @@ from ...arrays import Array
 _WAITING_FROM = 8  # rows; with fewer, carrying the whole past is quicker than the bookkeeping
 
 
-def carried(values: Array, step: Array) -> Array:
+def carried(values: Array, step: Array, out: Array | None = None) -> Array:
     """Affine functions (rate, ..., column) of some numbers, which `step` gives in terms of the next ones."""
     flat, numbers = values.reshape(len(values), -1, values.shape[-1]), step.shape[1]
-    result = flat[..., :numbers] @ step
+    result = np.matmul(flat[..., :numbers], step, out=None if out is None else out.reshape(*flat.shape[:2], -1))
     result[..., numbers - values.shape[-1] :] += flat[..., numbers:]
     return result.reshape(*values.shape[:-1], -1)
 
@@ -47,23 +47,33 @@ class Past:
             targets = slice(self._older_end + self._order, self._older_end + self._order + self._most_recent)
             self._sums[id(matrix)] = part(self._older, self._older_end, targets)
         done = self._end - self._older_end
-        return total + self._brought_up(self._sums[id(matrix)][:, done - self._order : done])
-
-    def _brought_up(self, older: Array) -> Array:
-        return older if self._pending is None else carried(older, self._pending)
+        older = self._sums[id(matrix)][:, done - self._order : done]
+        return total + (older if self._pending is None else carried(older, self._pending))
 
     def append(self, response: Array, step: Array | None, first: int) -> None:
         """Add a panel. `step` gives the old numbers in terms of the new, and nodes before `first` are forgotten."""
-        parts = [response.swapaxes(1, 2)]
-        if step is not None and first < self._end:
-            kept = [carried(self._recent[:, first - self._end :], step)]
-            if first < self._older_end:
+        parts: list[tuple[Array, Array | None]] = []
+        if first < self._end:
+            parts = [(self._recent[:, first - self._end :], step)]
+            if first < self._older_end and step is not None:
                 self._pending = step if self._pending is None else carried(self._pending, step)
-            if self._recent.shape[1] < self._most_recent:
-                parts = kept + parts
-            else:
+            if self._recent.shape[1] >= self._most_recent:
                 if first < self._older_end:
-                    kept.insert(0, self._brought_up(self._older[:, first - self._older_end :]))
-                self._older, self._older_end, self._sums = np.concatenate(kept, 1), self._end, {}
-                self._pending = None
-        self._recent, self._end = np.concatenate(parts, 1), self._end + self._order
+                    parts.insert(0, (self._older[:, first - self._older_end :], self._pending))
+                self._older, self._older_end = _joined(parts, response.shape[-1]), self._end
+                self._pending, self._sums, parts = None, {}, []
+        self._recent = _joined([*parts, (response.swapaxes(1, 2), None)], response.shape[-1])
+        self._end += self._order
+
+
+def _joined(parts: list[tuple[Array, Array | None]], width: int) -> Array:
+    """Runs of nodes side by side, each carried by its step if it has one."""
+    first, start = parts[0][0], 0
+    result = np.empty((len(first), sum(values.shape[1] for values, _ in parts), first.shape[2], width), first.dtype)
+    for values, step in parts:
+        own = result[:, start : (start := start + values.shape[1])]
+        if step is None:
+            own[:] = values
+        else:
+            carried(values, step, own)
+    return result

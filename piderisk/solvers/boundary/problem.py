@@ -1,10 +1,12 @@
 """What the refinement loop needs from a problem: an infinite horizon, or a range of times."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 from ...arrays import Array
+from ...errors import UnsupportedModel
 from ...grids.mesh import Mesh
 from ...models import RiskModel
 from ...models.arrivals import Start
@@ -45,6 +47,11 @@ class Setting:
     rung: Rung
     level: int = 0
     effort: int = 0
+    most_work: float = math.inf  # a problem that foresees more may raise TooLarge
+
+
+class TooLarge(UnsupportedModel):
+    """A solve that would take too long or too much memory."""
 
 
 class Problem(Protocol):

@@ -1,11 +1,13 @@
 """A solution on one mesh at one time, and the curve that a start makes of it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array
+from ...errors import ModelError
 from ...grids.kernel import edge_projections
 from ...grids.mesh import Mesh
 from ..jump_law import JumpLaw
@@ -58,6 +60,17 @@ class Profile:
             within = edge_projections(law.tail, mesh, 1)[:, :, 0] @ upwind.T * mesh.widths[:, None]
             found.append((law, factor, within + law.integrated_tail(mesh.edges[1:])[:, None]))
         return found
+
+    @cached_property
+    def usual_starts(self) -> Array:
+        """Rows of weights: every regime or phase, or a gridded environment's default and stationary starts."""
+        states = self.operator.equation.states
+        if not self.operator.equation.model.environment.is_gridded:
+            return np.eye(states.size)
+        weights = [states.weights(None)]
+        with suppress(ModelError):  # waits of infinite mean have no stationary start
+            weights.append(states.weights("stationary"))
+        return np.array(weights)
 
     def lines(self, weights: Array, quantity: Quantity) -> "Lines":
         """The curves for the rows of `weights` over the states."""

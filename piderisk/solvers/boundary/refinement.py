@@ -1,17 +1,18 @@
 """Refining the mesh, the order, the environment's grid and the treatment of time until the tolerance is met."""
 
-from contextlib import suppress
+import itertools
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import ModelError
 from ...grids.mesh import Grid, Mesh
 from ...progress import progress
 from ..jump_law import FEW_ATOMS
 from ..solution import Estimate, Query, Tolerance
-from .problem import Field, Problem, Rung, Setting, Target
+from .problem import Field, Problem, Rung, Setting, Target, TooLarge
 from .profile import Lines, Profile
 from .splitting import split
 
@@ -23,7 +24,9 @@ _COARSE_SLACK = 35.0  # a smooth panel's local bound falls by more than this whe
 # Only the moments of a panel's error reach other panels, and those are far smaller than the error itself.
 _BEYOND_SLACK, _BELOW_SLACK = 30.0, 100.0
 _MOST_STEPS, _MOST_ROUNDS, _MOST_PANELS = 4, 30, 480
-_MOST_WORK = 1.5e12  # floating-point operations, about a minute
+_MOST_WORK, _FURTHER_WORK = 1.5e12, 9e11  # floating-point operations: for one rung, and for one of a ladder's many
+_FEW_MORE = 1.1
+_SLOWEST = 0.9  # ratio of one gap to the one before
 _ROUNDING = 2e-12
 
 
@@ -40,6 +43,7 @@ class Refined:
     fine: Field
     coarse: Field
     obstacle: str
+    slowness: float = 1.0  # a factor on the gap
     _cache: dict[tuple[object, ...], tuple[Lines, Lines, Array]] = field(default_factory=dict)
 
     def evaluate(self, u: Array, query: Query) -> Estimate:
@@ -56,9 +60,11 @@ class Refined:
         fine, coarse, relative_gap = found
         value, cell = fine(u)[0], fine.mesh.locate(u)[0]
         shape = fine.error_shape(u)[0]
-        error = (fine.local_error + fine.far_error + fine.time_error)[0, cell] * shape + np.abs(value - coarse(u)[0])
-        relative = relative_gap[0, cell] * (shape if fine.pinned[0] == 1 else 1) + _ROUNDING + fine.leak
-        return Estimate(value, error + relative * np.abs(value))
+        error = (fine.local_error + fine.far_error + fine.time_error)[0, cell] * shape
+        gap = np.abs(value - coarse(u)[0]) + relative_gap[0, cell] * np.abs(value) * (
+            shape if fine.pinned[0] == 1 else 1
+        )
+        return Estimate(value, error + self.slowness * gap + (_ROUNDING + fine.leak) * np.abs(value))
 
 
 def start_key(start: object) -> object:
@@ -82,42 +88,71 @@ class Refinement:
 
     def __init__(self, problem: Problem, target: Target, rung: Rung, tolerance: Tolerance, states: int) -> None:
         self.problem, self.target, self.rung, self.tolerance = problem, target, rung, tolerance
-        stepped = any(d.claims and len(d.claims.at().atoms[0]) > FEW_ATOMS for d in problem.model.dynamics)
-        order = first_order(tolerance, states, stepped)
+        self._stepped = any(d.claims and len(d.claims.at().atoms[0]) > FEW_ATOMS for d in problem.model.dynamics)
+        order = first_order(tolerance, states, self._stepped)
         self.order = min(order, _DEEP_ORDER) if rung.is_deep else order
 
     def run(self) -> Refined:
-        problem = self.problem
-        mesh = Mesh(problem.first_edges(self.rung, self.order), self.order)
-        setting, coarse, work = Setting(self.target.start, self.rung), None, 0.0
-        obstacle = "rounding, or a curve with too many kinks for the limit on the grid's size"
+        """Raises TooLarge if a rung beyond the first cannot afford two solves."""
+        problem, done = self.problem, list[tuple[Field, Setting]]()
+        excesses = [math.inf]
         with progress("solving", unit="panel") as advance:
-            for round_number in range(_MOST_ROUNDS + _MOST_STEPS):
-                fine = problem.solve(mesh, setting, advance)
-                profiles = [fine(t) for t in problem.times]
-                lines = [self._lines(profile) for profile in profiles]
-                cost = _work(profiles[0], setting, problem)
-                work += cost
-                if round_number < _MOST_ROUNDS and work + 6 * cost < _MOST_WORK:
-                    edges, effort = self._improved(profiles[0], lines, setting, coarse is None)
-                    if mesh.cells < len(edges) - 1 <= _MOST_PANELS or effort > setting.effort:
-                        mesh = Mesh(edges, mesh.order) if len(edges) - 1 <= _MOST_PANELS else mesh
-                        setting = replace(setting, effort=effort)
-                        continue
-                if coarse is not None:
-                    excess = max(
-                        self._gap_excess(line, coarse(t)) for line, t in zip(lines, problem.times, strict=True)
-                    )
-                    if excess <= 1 or setting.level == _MOST_STEPS or work + 3 * cost > _MOST_WORK:
-                        break
-                coarse, mesh = fine, Mesh(mesh.edges, mesh.order + _ORDER_STEP)
-                setting = replace(setting, level=setting.level + 1)
+            try:
+                for fine, setting in self._fitted(advance):
+                    done = [*done[-1:], (fine, setting)]
+                    if len(done) == 2:
+                        excesses.append(
+                            max(self._gap_excess(self._lines(fine(t)), done[0][0](t)) for t in problem.times)
+                        )
+                        if excesses[-1] <= 1:
+                            break
+            except TooLarge:
+                if len(done) < 2:
+                    raise
+        (coarse, _), (fine, setting) = done
+        obstacle, slowness = "rounding, or a curve with too many kinks for the limit on the grid's size", 1.0
         if setting.effort == problem.most_effort > 0:
             obstacle = "a jump or kink of the curve in time, from a law's atoms, a threshold or a drift without noise"
         elif problem.model.environment.is_gridded:
             obstacle = "the limit on the grid's size, in the reserve or in the environment"
-        assert coarse is not None
-        return Refined(fine, coarse, obstacle)
+            # If the gaps shrink slowly, those still to come add up to more than the last.
+            slowness = 1 / (1 - min(excesses[-1] / excesses[-2], _SLOWEST)) if excesses[-1] > 1 else 1.0
+        return Refined(fine, coarse, obstacle, slowness)
+
+    def _fitted(self, advance: Callable[[int], None]) -> Iterator[tuple[Field, Setting]]:
+        """The solve at each level, once its mesh fits, for as long as the work allows."""
+        problem, is_further = self.problem, self.rung.previous_reach > 0
+        budget = _FURTHER_WORK if is_further and problem.times[0] == math.inf else _MOST_WORK
+        mesh = Mesh(problem.first_edges(self.rung, self.order), self.order)
+        setting, work, kept = Setting(self.target.start, self.rung), 0.0, None
+        for round_number in itertools.count():
+            # The first solve must leave room for the second, which is larger.
+            room = budget / 5 if not round_number else budget - work * (setting.level > 1)
+            is_owed = not is_further and setting.level < 2 and kept is None
+            try:
+                fine = problem.solve(mesh, replace(setting, most_work=math.inf if is_owed else room), advance)
+            except TooLarge:
+                if kept is None:
+                    raise
+                (fine, mesh, setting), round_number = kept, _MOST_ROUNDS
+            profiles = [fine(t) for t in problem.times]
+            cost = _work(profiles[0], setting, problem)
+            work, kept = work + cost, (fine, mesh, setting)
+            if round_number < _MOST_ROUNDS and work + (2 if setting.level else 6) * cost < budget:
+                lines = [self._lines(profile) for profile in profiles]
+                edges, effort = self._improved(profiles[0], lines, setting, not setting.level)
+                if mesh.cells < len(edges) - 1 <= _MOST_PANELS or effort > setting.effort:
+                    mesh = Mesh(edges, mesh.order) if len(edges) - 1 <= _MOST_PANELS else mesh
+                    # A few more panels among many weak kinks change too little to be worth a solve of their own.
+                    is_close = self._stepped and not setting.level and mesh.cells < _FEW_MORE * lines[0].mesh.cells
+                    if not is_close or effort > setting.effort or mesh.edges[-1] > lines[0].mesh.edges[-1]:
+                        setting = replace(setting, effort=effort)
+                        continue
+            yield fine, setting
+            if setting.level == _MOST_STEPS or (setting.level and work + 2 * cost > budget):
+                return
+            mesh, kept = Mesh(mesh.edges, mesh.order + _ORDER_STEP), None
+            setting = replace(setting, level=setting.level + 1)
 
     def on_grid(self, grid: Grid) -> Refined:
         """A single solve on a user's grid, continued by the usual panels."""
@@ -128,17 +163,10 @@ class Refinement:
         return Refined(field, field, "")
 
     def _lines(self, profile: Profile) -> Lines:
-        equation = profile.operator.equation
-        states = equation.states
-        if self.target.start is not None:
-            weights = [states.weights(self.target.start)]
-        elif not equation.model.environment.is_gridded:
-            weights = list(np.eye(states.size))
-        else:
-            weights = [states.weights(None)]
-            with suppress(ModelError):  # waits of infinite mean have no stationary start
-                weights.append(states.weights("stationary"))
-        return profile.lines(np.array(weights), self.target.quantity)
+        start, states = self.target.start, profile.operator.equation.states
+        return profile.lines(
+            profile.usual_starts if start is None else states.weights(start)[None], self.target.quantity
+        )
 
     def _allowed(self, lines: Lines) -> Array:
         """(line, panel). Beyond the reach, what is allowed at the reach."""

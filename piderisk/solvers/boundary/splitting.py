@@ -31,7 +31,11 @@ def split(mesh: Mesh, excess: Array, shapes: Array, stepped: bool, most_panels: 
         alternating = abs(np.sign(coefficients[-5:]) @ (-1.0) ** np.arange(5)[-order:]) == 5
         steady = abs(np.sign(coefficients[-5:]).sum()) == 5
         if singular and not stepped and ((peak == 0 and alternating) or (peak == order - 1 and steady)):
-            offsets = (right - left) * 3.5 ** -np.arange(1.0, 2 + min(np.log(miss) / 2, 5))
+            # The coefficients of x^a fall as n^-(2a + 1), and each step towards it gains 3.5^a.
+            fall = np.log(modes[-6:-4].sum() / modes[-2:].sum()) / np.log((order - 1) / (order - 5)) if order > 6 else 4
+            gain = np.clip((fall - 1) / 2 * np.log(3.5), 0.4, 2)
+            offsets = (right - left) * 3.5 ** -np.arange(1.0, 2 + min(np.log(miss) / gain, 10 / gain**0.5 - 2))
+            offsets = offsets[offsets > _NARROWEST * (left if peak == 0 else right)]
             new.append(left + offsets if peak == 0 else right - offsets)
             continue
         parts = int(

@@ -17,7 +17,8 @@ from .past import Past, carried
 from .sections import Sections, low_rank
 
 _SAME_BLOCK = 3e-14  # equal panels under constant coefficients differ by rounding, and share one factorisation
-_FUTURE_SHARE, _FINEST_FUTURE = 1e-4, 1e-13  # of the tolerance, for what upward jumps are allowed to miss
+_SLOWNESS = 4.0  # of the sweep's small products, beside one large one
+_FUTURE_SHARE, _FINEST_FUTURE = 1e-2, 1e-13  # of the tolerance, for what upward jumps are allowed to miss
 
 
 class Sweep:
@@ -73,7 +74,7 @@ class Sweep:
 
     @property
     def work(self) -> float:
-        """A rough count of operations for one rate; those outside large products count as several."""
+        """A rough count of operations for one rate."""
         order, block, numbers = self._order, self._states * self._order, np.array(self._numbers, float)
         sizes = np.array([block] if self._sections is None else [order * len(own) for own in self._sections.members])
         if self._sections is not None:
@@ -82,7 +83,7 @@ class Sweep:
         seen = np.arange(self._cells) - self._oldest
         carrying = 2 * order * self._rows * (np.minimum(seen, 2 + self._cells**0.5) * numbers + order * seen)
         each = 4 * (sizes**2).sum() + 800 * block + numbers * (2 * block + 8 * numbers) + carrying
-        return float(factoring + each @ numbers)
+        return _SLOWNESS * float(factoring + each @ numbers)
 
     def solve(self, sources: Array, rates: Array, advance: Callable[[int], None]) -> Array:
         local, order, columns = self._operator.transport, self._order, sources.shape[-1]

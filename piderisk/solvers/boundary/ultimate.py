@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...errors import ModelError
+from ...errors import ModelError, UnsupportedModel
 from ...grids.mesh import Mesh
 from ...models import RiskModel
 from ...models.arrivals import Resolution
@@ -18,18 +18,22 @@ from ..operator import FAR, discretise
 from ..outlook import Outlook
 from ..power_tail import SLOWEST_DECAY
 from .decay import Decay
-from .elimination import eliminate
+from .elimination import Elimination
 from .far_end import far_end
 from .layout import FARTHEST, Layout, foldings_per_panel, panel_ratio
-from .problem import Field, Rung, Setting
+from .problem import Field, Rung, Setting, TooLarge
 from .profile import SURVIVAL, Profile
 
 # A rung ends where ψ has fallen by so many e-foldings, or at so many decades of the unit, whichever comes first.
 _RUNG_FOLDINGS = (25, 65, 170, 400, 800, 2000)
 _RUNG_DECADES = (3.5, 7.5, 14, 28, 56, 60)
 # Errors that no panel resolves fade by only so many e-foldings a panel. Over many panels, ψ must not fall faster.
-_SUSTAINED_FOLDINGS = 3.3
+_SUSTAINED_FOLDINGS = 0.215  # for each node
 _VANISHED = 2000.0  # guessed e-foldings; 1e-300 is 691 true ones, so the guess may be wrong nearly threefold
+_MANY_STATES, _CAUTION = 8, 0.82  # with many states a second try costs more than this share of each panel's width
+_SHALLOW, _GROWING = 3e-11, 1.25  # the depth that the first grid serves, and a notable growth of its size
+_LEAST_GROWTH = 1.7  # of the mesh's end, when it moves
+_WORK_PER_WEIGHT, _MOST_ENTRIES = 5e3, 1e8
 _NO_DISCOUNT = np.array([1e-290])  # keeps a state in which nothing ever happens from making the system singular
 
 
@@ -97,33 +101,53 @@ class UltimateProblem:
     @cached_property
     def steady_outlook(self) -> Outlook | None:
         outlook, *others = self.first.outlooks
-        light = all(law.law.mgf_limit for law, _ in self.first.equation.claims)
-        simple = not (others or outlook.certain_ruin or self.model.environment.is_gridded or self._layout.is_singular)
-        simple = simple and not self._passing.any()
+        equation = self.first.equation
+        light = all(law.law.mgf_limit for law, _ in equation.claims)
+        varies = equation.return_jumps or np.ptp(equation.gain_rates(outlook.scan), axis=1).any()
+        light = light and not (varies or equation.is_stable.any())
+        simple = not (others or outlook.certain_ruin or self._passing.any())
         return outlook if light and simple and outlook.steady_from < math.inf else None
 
-    def _reach(self, index: int) -> float:
-        farthest = self.first.equation.unit * 10 ** _RUNG_DECADES[index]
+    @cached_property
+    def _rung_step(self) -> float:
+        """Where the environment's grid grows with the depth, the work grows so fast that half steps pay."""
+        depth = math.exp(-self._decay.foldings_at(self._reach(1)))
+        if depth > _SHALLOW**2 or not self.model.environment.is_gridded:
+            return 1.0
+        try:
+            states = self._level(Setting(None, Rung(0.0, 0.0, depth))).equation.states
+        except UnsupportedModel:
+            return 0.5
+        return 0.5 if states.size > _GROWING * self.first.equation.states.size else 1.0
+
+    def _reach(self, place: float) -> float:
+        foldings, decades = (
+            math.exp(np.interp(place, range(len(table)), np.log(table))) for table in (_RUNG_FOLDINGS, _RUNG_DECADES)
+        )
+        farthest = self.first.equation.unit * 10**decades
         # Other classes of states may fall more slowly than the one that the ladder follows.
-        if (len(self._decays) > 1 or self._passing.any()) and _RUNG_FOLDINGS[index] > 1000:
+        if (len(self._decays) > 1 or self._passing.any()) and foldings > 1000:
             return farthest
-        return min(self._decay.reserve_at(_RUNG_FOLDINGS[index]), farthest)
+        return min(self._decay.reserve_at(foldings), farthest)
 
     def rung(self, index: int, low: float) -> Rung | None:
-        if index >= len(_RUNG_FOLDINGS):
+        step = self._rung_step if index else 0.0
+        if index * step > len(_RUNG_FOLDINGS) - 1:
             return None
-        reach = self._reach(index)
+        reach = self._reach(index * step)
         depth = math.exp(-min(self._decay.foldings_at(reach), 690))
-        return Rung(low, reach, depth, self._reach(index - 1) if index else 0.0)
+        return Rung(low, reach, depth, self._reach((index - 1) * step) if index else 0.0)
 
     def _widest(self, rung: Rung, order: int) -> Callable[[float], float]:
-        """Panels span a few e-foldings, and outside the rung more, as less accuracy is needed there."""
+        """Panels span a few e-foldings, and beyond the rung more, as less accuracy is needed there."""
         decay, last = self._decay, self._decay.foldings_at(rung.reach)
-        per_panel = min(foldings_per_panel(order, self.rtol), _SUSTAINED_FOLDINGS if rung.is_deep else math.inf)
+        sustained = _SUSTAINED_FOLDINGS * order if rung.is_deep else math.inf
+        per_panel = min(foldings_per_panel(order, self.rtol), sustained)
+        per_panel *= _CAUTION if self.first.equation.states.size > _MANY_STATES else 1
 
         def widest(x: float) -> float:
             here = decay.foldings_at(x)
-            slack = (here - last + 2) * (x > rung.reach) + 3 * (1.5 * x < rung.previous_reach and not rung.is_deep)
+            slack = (here - last + 2) * (x > rung.reach)
             width = decay.reserve_at(here + per_panel * math.exp(min(slack / order, 1.2))) - x
             return width if width > 0 and here < 720 else math.inf
 
@@ -143,14 +167,17 @@ class UltimateProblem:
             else max(rung.reach, 3.1 * decay.outlook.steady_from)
         )
         end = max(end, *[1.5 * outlook.last_loss for outlook in self.first.outlooks])
-        return self._layout.edges(rung.low, rung.reach, end, unit, self._widest(rung, order), order)
+        edges = self._layout.edges(rung.low, rung.reach, end, unit, self._widest(rung, order), order)
+        # Under a growing drift the end has no closure, so errors must have faded before the last panel.
+        is_short = decay.outlook.steady_from == math.inf and edges[-1] < 3 * rung.reach
+        return np.append(edges, edges[-1] + (edges[-1] - edges[-2]) * np.arange(1, 4)) if is_short else edges
 
     def further_edges(self, edges: Array, excess: float, order: int) -> Array:
         end, more = edges[-1], min(math.log(excess), 25) + 2
         goal = max(decay.reserve_at(decay.foldings_at(end) + more) for decay in self._decays)
         ratio = 1 + panel_ratio(order, self.rtol)
-        growth = max(1.3, min(goal / end, excess * 10, 1e8, end / self.first.equation.unit + 10))
-        count = max(2, math.ceil(math.log(growth) / math.log(ratio)))
+        growth = max(_LEAST_GROWTH, min(goal / end, excess * 10, 1e8, end / self.first.equation.unit + 10))
+        count = max(3, math.ceil(math.log(growth) / math.log(ratio)))
         further = end * growth ** (np.arange(1, count + 1) / count)
         return self._layout.resolved(np.append(end, further[further < FARTHEST * self.first.equation.unit]), order)[1:]
 
@@ -158,7 +185,7 @@ class UltimateProblem:
         environment = self.model.environment
         if not environment.is_gridded:
             return self.first
-        floor = min(setting.rung.depth * 30, 1e-9) if setting.rung.depth < 1e-10 else 1e-9
+        floor = setting.rung.depth * 30 if setting.rung.depth < _SHALLOW else Resolution.floor
         key = setting.level, environment.grid_key(setting.start), floor
         if key not in self._levels:
             states = environment.states(Resolution(self.model.dynamics, setting.level, setting.start, floor=floor))
@@ -166,9 +193,16 @@ class UltimateProblem:
         return self._levels[key]
 
     def solve(self, mesh: Mesh, setting: Setting, advance: Callable[[int], None]) -> Field:
-        level = self._level(setting)
+        try:
+            level = self._level(setting)
+        except UnsupportedModel as error:
+            raise TooLarge(str(error)) from None
         operator = discretise(level.equation, mesh)
-        solved = eliminate(operator, level.long_run, operator.sources(level.long_run.chances), _NO_DISCOUNT, advance)[0]
+        elimination = Elimination(operator, level.long_run)
+        work = elimination.work + _WORK_PER_WEIGHT * mesh.nodes.size**2 * len(operator.terms)
+        if setting.most_work < math.inf and (work > setting.most_work or elimination.entries > _MOST_ENTRIES):
+            raise TooLarge(f"arrivals: {level.equation.states.size:,} states are too many this far out. Use simulate.")
+        solved = elimination.solve(operator.sources(level.long_run.chances), _NO_DISCOUNT, advance)[0]
         before, reached = solved[..., :FAR], solved[..., FAR:]
         served = min(int(mesh.edges.searchsorted(setting.rung.reach)), mesh.cells)
         enough = 1e-4 * self.rtol * np.abs(before[:, served - 1, -1].sum(-1)).min()
@@ -181,7 +215,7 @@ class UltimateProblem:
         doubt = np.abs(reached) @ np.array([end.errors for end in ends])
         if (passing := self._passing).any():
             doubt[passing] += np.abs(reached[passing]).sum(-1, keepdims=True) * _unsettled(mesh, level.long_run, before)
-        profile = Profile(operator, values, doubt, leak=2 * leak)
+        profile = Profile(operator, values, doubt, leak=2 * leak, work=work)
         return lambda t: profile
 
     def at_infinity(self, profile: Profile) -> Array:

@@ -17,6 +17,7 @@ from .motion import breaks_in_z, breaks_of_law
 
 PILOT_POINTS = 400
 _FREQUENCIES = 4.0 ** -np.arange(5)  # in x, per mean claim
+_NEARBY = 1e-6  # in standard deviations of z
 _INVERSION_SHIFT = 2.0  # Re q × horizon: little enough damping that the whole horizon counts
 
 Field = Callable[[Array], Array]
@@ -29,12 +30,14 @@ class Demand:
     `potentials` gives a stack of V with negative real parts: the grid resolves the f with (Q + V) f = -1. `tilts` gives
     a stack of real V, averaged over regimes, whose principal eigenvalue is about 0: the grid resolves the eigenfunction
     wherever the tilted law matters. `load` is what the stationary law averages, and `breaks` scans for jumps and kinks.
+    `turns` scans for the places where the solution is singular, towards which the panels must shrink.
     """
 
     potentials: Field
     tilts: Field
     load: Field
     breaks: Field
+    turns: Field = lambda scan: np.empty(0)
 
 
 class Pilot:
@@ -93,7 +96,16 @@ def ruin_demand(land: Landscape, dynamics: Sequence[Dynamics], horizon: float, l
     def load(z: Array) -> Array:
         return motion.shares @ (motion.rates(z) * Sketch.several(dynamics, z)[0].mean)
 
-    return Demand(potentials, tilts, load, lambda scan: breaks_of(land, dynamics, scan, length))
+    def turns(scan: Array) -> Array:
+        """Without noise, survival from 0 grows as the root of the distance from a z at which the drift passes 0."""
+        found = [np.empty(0)]
+        for own in dynamics if horizon == math.inf else ():
+            z, step = sign_changes(partial(_is_rising, own), scan), _NEARBY * land.scale
+            near, far = (np.abs(own.drift(0.0, z + d) - own.drift(0.0, z - d)) for d in (step / 100, step))
+            found.append(z[(own.half_variance(0.0, z) == 0) & (near < far / 2) & (own.stable is None)])
+        return np.concatenate(found)
+
+    return Demand(potentials, tilts, load, lambda scan: breaks_of(land, dynamics, scan, length), turns)
 
 
 def breaks_of(land: Landscape, dynamics: Sequence[Dynamics], scan: Array, length: float) -> Array:

@@ -28,6 +28,8 @@ _ROUNDING = 1e-11  # error estimates below this are noise
 _MAX_LOG_DROP = 18.0
 _CORE_LOG_DROP = 6.0  # beyond the bulk, where the first tail panel begins
 _TAIL_LOG_DROP = 26.0
+# A root at the edge of a panel leaves an error of its width to the power 3/2, over the slack.
+_GRADING, _TURN_SLACK = 4.0, 1e5
 _BUFFERS = (0.55, 0.78)  # of the way to the end of a transient range, half of which is travelled by the horizon
 _MAX_SWEEPS, _LATER_SWEEPS = 30, 3  # of refinement; after level 0 the layout is known, and little should change
 _FIT = np.linalg.pinv(legendre.legvander(SAMPLES, 2))
@@ -77,6 +79,7 @@ class Planner:
         cells = _cut(cells, self._breaks(demand, window), 1e-9)
         cells = cells if level else _cut(cells, self._first_cuts(weights.z), 0.01)
         cells = _cut(cells, self._contours(window), 0.12)
+        cells = _cut(cells, self._graded(demand, window, tolerance), 1e-3)
         cells = [part for cell in cells for part in self._tilt_resolved(cell, weights, tolerance)]
         regimes = len(self.land.motion.diffusions)
         for _ in range(_LATER_SWEEPS if level else _MAX_SWEEPS):
@@ -111,6 +114,15 @@ class Planner:
         scan = self.land.spaced(window, 200)
         near_ends = np.array(window) + 1e-6 * (scan[[0, -1]] - window)
         return demand.breaks(np.union1d(scan, near_ends))
+
+    def _graded(self, demand: Demand, window: tuple[float, float], tolerance: float) -> Array:
+        """Edges that close in on each singular place, as far as its likelihood calls for."""
+        land, cuts = self.land, [np.empty(0)]
+        for z in demand.turns(land.spaced(window, 200)):
+            narrowest = (_TURN_SLACK * tolerance / math.exp(max(float(land.at(land.log_reach, z)), -100))) ** (2 / 3)
+            distances = _GRADING ** -np.arange(0.2, -math.log(narrowest, _GRADING))
+            cuts.append(z + land.scale * np.outer(distances, [1, -1]).ravel())
+        return np.concatenate(cuts)
 
     def _contours(self, window: tuple[float, float]) -> Array:
         """Edges in the tails at even drops of the likelihood, and at each power of 8 in distance."""
@@ -178,15 +190,15 @@ class Planner:
         starts = (z >= self.land.starts[0]) & (z <= self.land.starts[1])
         density = _smooth(self.land.at(self._log_density, z), 3 * _TAIL_LOG_DROP) - legendre.legval(SAMPLES, log_weight)
         order = max(order, _MIN_START_ORDER) if starts.any() else order
-        errors = np.zeros(len(basis))
+        errors, lengths = np.zeros(len(basis)), max(_DECAY_LENGTHS, -math.log(self.floor))
         for log_growth in weights.log_growth:
             growth = _smooth(np.interp(z, weights.z, log_growth), 4 * _TAIL_LOG_DROP)
             solution, adjoint = np.exp(growth) * roots, np.exp(growth + density) * roots
             modes = basis @ solution
             # An error in a mean is the product of those in the solution and its adjoint; one at a start is not.
-            in_mean = matters * np.abs(modes * (basis @ adjoint)) / (solution @ adjoint) * _DECAY_LENGTHS
+            in_mean = matters * np.abs(modes * (basis @ adjoint)) / (solution @ adjoint) * lengths
             at_start = np.abs(modes[:, None] * basis / solution)[:, starts].max(1, initial=0)
-            errors = np.maximum(errors, np.maximum(in_mean * np.arange(len(basis)), at_start))
+            errors = np.maximum(errors, np.maximum(in_mean * np.arange(len(basis)) ** 2, at_start))
         enough = np.flatnonzero(np.maximum(errors[:-1], errors[1:]) <= max(tolerance, 100 * _ROUNDING))
         enough = enough[enough >= order]
         if len(enough) or depth > 5:
@@ -211,6 +223,10 @@ def _cut(cells: list[Cell], points: Array, least_share: float) -> list[Cell]:
     for point in points:
         for k, (left, right, order) in enumerate(cells):
             if min(point - left, right - point) > least_share * (right - left):
-                cells[k : k + 1] = [(left, point, order), (point, right, order)]
+                # Nodes crowd at a panel's edges, so a part needs the root of its share of them.
+                cells[k : k + 1] = [
+                    (a, b, max(math.ceil(order * math.sqrt((b - a) / (right - left))), _MIN_ORDER))
+                    for a, b in ((left, point), (point, right))
+                ]
                 break
     return cells
