@@ -48,7 +48,8 @@ class BlurredTail:
 
     def _falls(self, distance: Array, blur: Array) -> tuple[Array, Array, Array]:
         """The e-foldings of each blur over a distance, and the share that passes from the first to the second."""
-        first, second = (np.fmin(distance / width, 1e100) for width in (self._first, blur))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            first, second = (np.fmin(distance / width, 1e100) for width in (self._first, blur))
         passed = second * np.exp(-np.minimum(first, second)) * special.exprel(-np.abs(first - second))
         return first, second, passed
 
@@ -56,4 +57,5 @@ class BlurredTail:
 def _fading_sums(terms: Array, falls: Array) -> Array:
     """result[k] = terms[k] + result[k - 1] × exp(-falls[k - 1])."""
     clock = np.append(0, np.minimum(falls, _FORGOTTEN).cumsum())
-    return np.exp(np.logaddexp.accumulate(np.log(terms) + clock) - clock)
+    with np.errstate(divide="ignore"):
+        return np.exp(np.logaddexp.accumulate(np.log(terms) + clock) - clock)

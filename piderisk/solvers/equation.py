@@ -86,7 +86,9 @@ class Equation:
                 found[-1] = law, np.append(found[-1][1], members)
             else:
                 found.append((law.at(t=self.t), members))
-        return [(JumpLaw(law, self.rtol), members) for law, members in found]
+        # Under noise that changes with the reserve, the merging of atoms is undone only roughly.
+        blurred = any("x" in d.variables and (d.asset or d.sigma.constant != 0) for d in self.model.dynamics)
+        return [(JumpLaw(law, self.rtol / 30 if blurred else self.rtol), members) for law, members in found]
 
     @cached_property
     def has_levy_terms(self) -> bool:
