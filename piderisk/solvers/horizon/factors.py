@@ -1,77 +1,17 @@
 """Factorisations that serve many right sides, for one time's operator or for all the stages of a step together."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ...arrays import Array
+from ...grids.mesh import check_size
 from ..operator import Operator
-from ..operator.term import Term
-from ..operator.transport import Transport
+from .stack import Stack
 
-
-@dataclass(frozen=True)
-class Stack:
-    """Several operators side by side, as one with a group of unknowns for each stage and state."""
-
-    local: Transport
-    terms: list[Term]
-    generator: Array
-
-    @classmethod
-    def of(cls, operators: Sequence[Operator]) -> "Stack":
-        states = operators[0].equation.states
-        parts = (np.concatenate([getattr(o.transport, name) for o in operators]) for name in Transport.__annotations__)
-        alike: dict[int, list[Term]] = {}
-        for stage, operator in enumerate(operators):
-            for term in operator.terms:
-                mixing = np.zeros((len(term.members), len(operators), states.size))
-                mixing[:, stage] = np.eye(states.size)[term.members] if term.mixing is None else term.mixing
-                placed = replace(
-                    term,
-                    members=term.members + stage * states.size,
-                    rates=np.broadcast_to(term.rates, (len(mixing), len(term.matrix))),
-                    mixing=mixing.reshape(len(mixing), -1),
-                )
-                alike.setdefault(id(term.matrix), []).append(placed)
-        return cls(Transport(*parts), [_joined(terms) for terms in alike.values()], states.generator)
-
-    def __post_init__(self) -> None:
-        # Each term reads only some groups; a slice of them is taken without a copy.
-        used = [np.flatnonzero(np.any(term.mixing, 0)) for term in self.terms]
-        self.__dict__["reads"] = [slice(u[0], u[-1] + 1) if len(u) else slice(0) for u in used]
-
-    def jumps(self, values: Array, rows: slice, seen: slice) -> Array:
-        """The terms at the nodes `rows`, from `values` (group, node, column) at the nodes `seen`."""
-        result = np.zeros((len(values), rows.stop - rows.start, values.shape[2]))
-        for term, reads in zip(self.terms, self.__dict__["reads"], strict=True):
-            landed = term.matrix[rows, seen] @ values[reads, seen]
-            mixed = term.mixing[:, reads] @ landed.reshape(len(landed), result[0].size)  # type: ignore[index]
-            result[term.members] += mixed.reshape(-1, *result.shape[1:]) * term.rates[:, rows, None]
-        return result
-
-    def __call__(self, values: Array) -> Array:
-        """(L + Q) ψ, with ψ as (group, panel, node, column)."""
-        local, (groups, cells, order, columns) = self.local, values.shape
-        result = local.own @ values
-        result[:, 1:] += local.behind[:, 1:] @ values[:, :-1]
-        result[:, :-1] += local.ahead[:, :-1, :, None] * (local.probe[:, :-1, None, :] @ values[:, 1:])
-        nodes = slice(0, cells * order)
-        result += self.jumps(values.reshape(groups, -1, columns), nodes, nodes).reshape(values.shape)
-        if len(self.generator) > 1:
-            by_stage = values.reshape(-1, len(self.generator), cells * order * columns)
-            result += (self.generator @ by_stage).reshape(values.shape)
-        return result
-
-
-def _joined(terms: list[Term]) -> Term:
-    members, rates, mixing = (
-        np.concatenate([getattr(t, name) for t in terms]) for name in ("members", "rates", "mixing")
-    )
-    return replace(terms[0], members=members, rates=rates, mixing=mixing)
+_SHORTEST_RUN = 12  # panels
 
 
 class _Factored:
@@ -94,55 +34,100 @@ class _Factored:
         return lapack.dgetrs(*self._factors, flat, overwrite_b=True)[0].reshape(right.shape)
 
 
+@dataclass(frozen=True)
+class _Run:
+    """Panels from `first` on. All `earlier` nodes, and their `pull` on these, answer to what is probed in the first."""
+
+    first: int
+    earlier: Array
+    pull: Array
+    panels: list[tuple[_Factored, Array]] = field(default_factory=list)  # each with the run's past before it
+
+
 class PanelFactors:
     """L + Q - `clock` (panel, stage, stage), eliminated panel by panel. Jumps to later panels are left out.
 
     As in the boundary solver, the past is an affine function of the one number per group that is read from the
-    next panel. Here the linear part is kept, to be used again.
+    next panel. Here the linear part is kept, to be used again. It is brought up to date only after a run of panels,
+    since doing so at each would cost the square of their number.
     """
 
     def __init__(self, stack: Stack, clock: Array) -> None:
-        self._stack, local = stack, stack.local
+        self._stack, local, self._runs = stack, stack.local, list[_Run]()
         groups, cells, order = local.ahead.shape
-        each, nodes, states = np.arange(groups), np.arange(order), len(stack.generator)
-        couplings = np.kron(np.eye(clock.shape[1]), stack.generator) - np.kron(clock, np.eye(states))
-        self._panels: list[tuple[_Factored, Array]] = []
-        past = np.empty((groups, 0, groups))
-        for k in range(cells):
-            rows, block = slice(k * order, (k + 1) * order), np.zeros((groups, order, groups, order))
-            if k:
-                block += self._history(past, k)[..., None] * local.probe[:, k - 1]
-            block[each, :, each] += local.own[:, k]
-            block[:, nodes, :, nodes] += couplings[k]
-            for term in stack.terms:
-                member, other = np.nonzero(term.mixing)  # type: ignore[arg-type]
-                rates = term.mixing[member, other, None] * term.rates[member, rows]  # type: ignore[index]
-                block[term.members[member], :, other] += rates[..., None] * term.matrix[rows, rows]
-            self._panels.append((factored := _Factored(block.reshape(groups * order, -1), clock.shape[1] == 1), past))
-            ahead = np.zeros((groups, order, groups))
-            ahead[each, :, each] = -local.ahead[:, k]
-            response = factored.solve(ahead)
-            past = np.concatenate([self._moved(past, response, k), response], 1)
-        self.work = cells * groups**3 * order * (order**2 + 2.0 * order + cells)
+        each, length = np.arange(groups), max(_SHORTEST_RUN, round((2 * cells) ** 0.5))
+        blocks, ahead = _within_panels(stack, clock), np.zeros((cells, groups, order, groups))
+        ahead[:, each, :, each] = -local.ahead
+        earlier = np.empty((groups, 0, groups))
+        for first in range(0, cells, length):
+            end = min(first + length, cells)
+            run, past = _Run(first, earlier, self._pull(earlier, first, end)), np.empty((groups, 0, groups))
+            for k in range(first, end):
+                if k:
+                    history = self._history(run, past, k) if k > first else run.pull[:, :order]
+                    blocks[k] += history[..., None] * local.probe[:, k - 1]
+                factored = _Factored(blocks[k].reshape(groups * order, -1), groups == len(stack.generator))
+                run.panels.append((factored, past))
+                response = factored.solve(ahead[k])
+                past = np.concatenate([self._moved(past, response, k), response], 1)
+            self._runs.append(run)
+            earlier = np.concatenate([self._moved(earlier, past, first), past], 1)
+        self.work = cells * groups**3 * order * (order**2 + 2.0 * order + length)
+        self.work_per_solve = cells * (1e6 + 20.0 * groups**2 * order * (order + length))
 
-    def _history(self, past: Array, k: int) -> Array:
-        order = self._stack.local.own.shape[2]
-        before = self._stack.local.behind[:, k] @ past[:, (k - 1) * order : k * order]
-        return before + self._stack.jumps(past, slice(k * order, (k + 1) * order), slice(0, k * order))
+    def _pull(self, earlier: Array, first: int, end: int) -> Array:
+        """What the `earlier` values bring to the panels from `first` to `end`."""
+        behind, order = self._stack.local.behind, self._stack.local.own.shape[2]
+        result = np.zeros((len(earlier), (end - first) * order, earlier.shape[2]))
+        if first:
+            result[:, :order] = behind[:, first] @ earlier[:, -order:]
+            self._stack.add_jumps(result, earlier, slice(first * order, end * order), slice(0, first * order))
+        return result
+
+    def _history(self, run: _Run, recent: Array, k: int) -> Array:
+        """What the run's `recent` values bring to panel k, by themselves and through the earlier ones."""
+        behind, order, done = self._stack.local.behind, self._stack.local.own.shape[2], recent.shape[1]
+        result = behind[:, k] @ recent[:, -order:]
+        if run.first:
+            result += self._moved(run.pull[:, done : done + order], recent, run.first)
+        return self._stack.add_jumps(
+            result, recent, slice(k * order, (k + 1) * order), slice(k * order - done, k * order)
+        )
 
     def _moved(self, past: Array, values: Array, k: int) -> Array:
-        """What the `values` in panel k add to the earlier panels."""
-        probed = (self._stack.local.probe[:, k - 1, None] @ values)[:, 0]
+        """What `values` that begin with panel k add to the `past`."""
+        probe = self._stack.local.probe[:, k - 1, None]
+        probed = (probe @ values[:, : probe.shape[2]])[:, 0]
         return (past.reshape(-1, len(past)) @ probed).reshape(*past.shape[:2], values.shape[2])
 
     def solve(self, right: Array) -> Array:
         groups, cells, order, columns = right.shape
         values = np.empty((groups, cells * order, columns))
-        for k, (factored, past) in enumerate(self._panels):
-            own = factored.solve(right[:, k] - self._history(values, k) if k else right[:, k])
-            values[:, k * order : (k + 1) * order] = own
-            values[:, : k * order] += self._moved(past, own, k)
+        for run in self._runs:
+            first, end = run.first, run.first + len(run.panels)
+            earlier, own = values[:, : first * order], values[:, first * order :]
+            known = right[:, first:end] - self._pull(earlier, first, end).reshape(groups, -1, order, columns)
+            for i, (factored, past) in enumerate(run.panels):
+                recent = own[:, : i * order]
+                found = factored.solve(known[:, i] - self._history(run, recent, first + i) if i else known[:, i])
+                own[:, i * order : (i + 1) * order] = found
+                recent += self._moved(past, found, first + i)
+            earlier += self._moved(run.earlier, own, first)
         return values.reshape(right.shape)
+
+
+def _within_panels(stack: Stack, clock: Array) -> Array:
+    """(panel, group, node, group, node)."""
+    (groups, cells, order), stages = stack.local.ahead.shape, clock.shape[1]
+    check_size(round(cells**0.5 * groups * order), copies=2)
+    blocks = np.zeros((cells, stages, groups // stages, order, stages, groups // stages, order))
+    np.einsum("kainbin->kabin", blocks)[...] = -clock[..., None, None]
+    np.einsum("kainajn->kanij", blocks)[...] += stack.generator
+    blocks = blocks.reshape(cells, groups, order, groups, order)
+    np.einsum("kgmgn->gkmn", blocks)[...] += stack.local.own
+    for term in stack.terms:
+        term.add_within_panels(blocks)
+    return blocks
 
 
 class DenseFactors:
@@ -154,6 +139,15 @@ class DenseFactors:
         matrix[k, :, nodes, k, :, nodes] += operator.equation.states.generator - shift * np.eye(states)
         self._factored = _Factored(matrix.reshape(states * cells * order, -1), True)
         self.work = float(states * cells * order) ** 3
+        self.work_per_solve = 20.0 * (states * cells * order) ** 2
 
     def solve(self, right: Array) -> Array:
         return self._factored.solve(right.swapaxes(0, 1)).swapaxes(0, 1)
+
+
+def shifted_factors(operator: Operator, shift: float, dense: bool) -> PanelFactors | DenseFactors:
+    """Of L + Q - `shift`. Unless they are `dense`, jumps to later panels are left out."""
+    if dense:
+        return DenseFactors(operator, shift)
+    stack = Stack.of([operator], operator.equation.states.generator)
+    return PanelFactors(stack, np.full((operator.mesh.cells, 1, 1), shift))

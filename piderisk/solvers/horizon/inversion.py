@@ -31,7 +31,7 @@ class Inversion:
         """The points of the line, and last a real one that bounds the aliasing."""
         return np.append(self.damping / 2 + 1j * math.pi * np.arange(self.terms), 1) / self.period
 
-    def _weights(self, t: float, share: float) -> Array:
+    def weights(self, t: float, share: float = 1) -> Array:
         terms, smoothed = round(self.terms * share), round(self.smoothed * share)
         binomial = np.array([math.comb(smoothed, k) / 2**smoothed for k in range(smoothed + 1)])
         window = np.zeros(self.terms + 1)
@@ -41,8 +41,8 @@ class Inversion:
 
     def invert(self, transforms: Array, t: float) -> tuple[Array, Array]:
         """The probabilities and their errors. The first axis of `transforms` runs over the rates."""
-        weights = self._weights(t, 1)
-        values, gaps = np.tensordot(np.array([weights, weights - self._weights(t, _CHECK_SHARE)]), transforms, 1).real
+        weights = self.weights(t)
+        values, gaps = np.tensordot(np.array([weights, weights - self.weights(t, _CHECK_SHARE)]), transforms, 1).real
         # By Markov's inequality P(τ <= 3 periods) <= e³ E exp(-τ / period).
         aliasing = math.exp(-self.damping) * np.minimum(1.01, 1.01 * math.e**3 * np.abs(transforms[-1]))
         rounding = _ROUNDING * np.abs(weights).sum() * np.abs(transforms[0])

@@ -1,13 +1,15 @@
 """The linear system of one step: every stage, state and node."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from ...arrays import Array
+from ...grids.mesh import Mesh
 from ..operator import Operator
-from .factors import DenseFactors, PanelFactors, Stack
+from .factors import DenseFactors, PanelFactors, shifted_factors
 from .radau import Radau
+from .stack import Stack
 
 _DIRECT_BLOCK = 260  # unknowns in a panel, all stages counted, up to which elimination beats iteration
 LARGEST_BLOCK = 900  # the same on a moving mesh, where no one time's operator stands for the step
@@ -17,8 +19,11 @@ _REUSED_SHIFTS = 2.2  # factors serve steps this many times longer or shorter th
 _GROWING = 0.3  # a panel that starts a step below this share of its width takes its mass along, not its values
 
 
-def growing(widths: Array, operator: Operator) -> Array:
+def growing(widths: Array, stack: Stack) -> Array:
     """(point, panel): the factor under which a panel's values are a polynomial in time. A newborn's are forgotten."""
+    if not stack.moves:
+        return np.ones(widths.shape)
+    operator = stack.operators[len(stack.operators) // 2]
     panel, drift = operator.mesh.panel, operator.drift
     least, grows = 1e-6 * np.abs(drift).max(2), widths[0] < _GROWING * widths[-1]
     # Where the drift meets itself nothing flows in, so the panel beyond must remember its edge's value.
@@ -35,38 +40,40 @@ class StageSolver:
         self.work = 0.0
 
     def solve(
-        self, operators: Sequence[Operator], step: float, masses: Array, start: Array, allowed: Array
+        self, stack: Stack, middle: Callable[[], Operator], step: float, masses: Array, start: Array, allowed: Array
     ) -> tuple[Array, bool]:
-        """ψ as (stage, state, panel, node, column), and whether it is within `allowed` of the system's solution."""
+        """ψ as (stage, state, panel, node, column), and whether it is within `allowed` of the system's solution.
+
+        `middle` gives the operator in the middle of the step.
+        """
         derivative, (states, cells, order, columns) = self._method.derivative / step, start.shape
-        stages, middle = len(operators), operators[len(operators) // 2]
+        stages, mesh = self._method.stages, stack.operators[0].mesh
         clock = derivative * masses.T[:, None, :] / np.maximum(masses.T[:, 1:, None], 1e-300)
         clock[:, :, 1:] -= clock.sum(2)[..., None] * np.eye(stages)
         right = clock[:, :, 0].T[:, None, :, None, None] * start
-        right -= np.array([operator.sources(np.ones((states, 1))) for operator in operators])
-        clock, stack, shape = clock[:, :, 1:], Stack.of(operators), (stages * states, cells, order, columns)
+        right -= stack.by_stage([each.sources(np.ones((len(each.drift), 1))) for each in stack.operators])
+        clock, shape = clock[:, :, 1:], (stages * states, cells, order, columns)
 
         def system(values: Array) -> Array:
             self.work += 4e6 + 10.0 * values.size * (cells * order + 4 * states)
             rates = np.einsum("kij,jsk...->isk...", clock, values, optimize=False)
             return stack(values.reshape(shape)).reshape(values.shape) - rates
 
-        moves = operators[0].mesh is not middle.mesh
-        dense = middle.looks_ahead and not moves and states * cells * order <= _DENSE_SIZE
+        dense = stack.looks_ahead and not stack.moves and states * cells * order <= _DENSE_SIZE
         guess = np.broadcast_to(start, right.shape)
         roughly: Callable[[Array], Array]
-        if moves or (stages * states * order <= _DIRECT_BLOCK and not dense):
+        if stack.moves or (stages * states * order <= _DIRECT_BLOCK and not dense):
             factors = PanelFactors(stack, clock)
             self.work += factors.work + 1e7 * cells
             guess = factors.solve(right.reshape(shape)).reshape(right.shape)
-            if not middle.looks_ahead:
+            if not stack.looks_ahead:
                 return guess, True
 
             def roughly(values: Array) -> Array:
                 self.work += 2e6 * cells
                 return factors.solve(values.reshape(shape)).reshape(values.shape)
         else:
-            roughly = self._frozen(middle, self._method.shift / step, dense)
+            roughly = self._frozen(middle, mesh, self._method.shift / step, dense)
         correction, converged = _gmres(
             lambda scaled: roughly(system(scaled * allowed)) / allowed, roughly(right - system(guess)) / allowed
         )
@@ -74,21 +81,20 @@ class StageSolver:
             self._kept = None
         return guess + correction * allowed, converged
 
-    def _frozen(self, operator: Operator, shift: float, dense: bool) -> Callable[[Array], Array]:
+    def _frozen(
+        self, operator: Callable[[], Operator], mesh: Mesh, shift: float, dense: bool
+    ) -> Callable[[Array], Array]:
         """An inverse that takes one time's operator for all, and one real shift for the stages' coupling."""
-        states, cells, order = operator.drift.shape
         kept = self._kept
-        if kept is None or kept[2] is not operator.mesh or max(kept[1] / shift, shift / kept[1]) > _REUSED_SHIFTS:
-            clock = np.full((cells, 1, 1), shift)
-            made = DenseFactors(operator, shift) if dense else PanelFactors(Stack.of([operator]), clock)
-            kept = self._kept = made, shift, operator.mesh
-            self.work += made.work
+        if kept is None or kept[2] is not mesh or max(kept[1] / shift, shift / kept[1]) > _REUSED_SHIFTS:
+            kept = self._kept = shifted_factors(operator(), shift, dense), shift, mesh
+            self.work += kept[0].work
         factors = kept[0]
 
         def roughly(values: Array) -> Array:
-            self.work += 4.0 * values.size * states * order * (cells if dense else 1)
+            self.work += 2 * factors.work_per_solve
             side_by_side = np.moveaxis(values, 0, -1)
-            solved = factors.solve(side_by_side.reshape(states, cells, order, -1))
+            solved = factors.solve(side_by_side.reshape(*side_by_side.shape[:3], -1))
             return np.moveaxis(solved.reshape(side_by_side.shape), -1, 0)
 
         return roughly

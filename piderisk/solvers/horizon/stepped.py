@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +13,11 @@ from ..boundary.problem import Field, Rung, Setting
 from ..boundary.refinement import first_order
 from ..operator import FAR
 from ..outlook import Outlook
+from .blends import Blends
 from .finite import FiniteProblem, by_cause, finite_profile
 from .fronts import Fronts
 from .moving import distinct, with_edges
+from .operators import blends_on
 from .radau import radau
 from .ripples import Ripples
 from .stages import LARGEST_BLOCK
@@ -26,6 +28,8 @@ _SLACK, _SLACK_PER_LEVEL = 100.0, 0.25
 _MANY_STATES, _MANY_FRONTS = 12, 14
 # Shares of the tolerance for what two solves have in common: faint fronts, and where the iterations stop.
 _COMMON_RTOL, _COMMON_ATOL = 0.03, 0.05
+_BLEND_SHARE = 0.02  # of the absolute tolerance, within the common share
+_NEXT_ORDER = 2
 _BEHIND = 1 - 1e-12  # a reserve that only just reaches 0 at the horizon is not ruined, whatever the rounding
 _JUST_AFTER_ZERO = 1e-300
 
@@ -37,6 +41,7 @@ class SteppedProblem(FiniteProblem):
     fronts: Fronts
     is_fixed: bool = False  # whether the mesh is the user's
     most_effort: int = 0
+    _spare_blends: dict[object, dict[object, Blends]] = field(default_factory=dict, kw_only=True)
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -93,6 +98,18 @@ class SteppedProblem(FiniteProblem):
         apart = np.abs(np.subtract.outer(standing, self._last_fronts)).min(1) > 1e-9 * standing
         return with_edges(edges, np.append(standing[apart], self._last_fronts), scale)
 
+    def _blends(self, mesh: Mesh, level: int) -> dict[object, Blends]:
+        """The first solve builds its kernels at the order of the second, which then takes them over."""
+        blends = self._spare_blends.pop((mesh.edges.tobytes(), mesh.order), None)
+        if blends is None:
+            mesh = Mesh(mesh.edges, mesh.order + _NEXT_ORDER * (level == 0))
+            jumps = max(self.fronts.families.jump_counts[-1], 1)
+            blends = blends_on(mesh, self.fronts.seasons, max(_BLEND_SHARE * self.tolerance.atol / jumps, 1e-14))
+        self._spare_blends.clear()
+        if level == 0:
+            self._spare_blends[mesh.edges.tobytes(), mesh.order] = blends
+        return blends
+
     def solve(self, mesh: Mesh, setting: Setting, advance: Callable[[int], None]) -> Field:
         level = self.level(setting)
         importance = np.ones(level.equation.states.size)
@@ -112,6 +129,7 @@ class SteppedProblem(FiniteProblem):
                 slack,
                 setting.rung.reach,
                 importance,
+                self._blends(mesh, setting.level),
             )
         )
         values, doubt = stepper.run(advance)
@@ -119,6 +137,6 @@ class SteppedProblem(FiniteProblem):
         errors = by_cause(doubt + unseen + _COMMON_ATOL * self.tolerance.atol, values)
         errors = errors + self.ripple_error(mesh, values, math.inf)
         errors += _COMMON_RTOL * self.tolerance.rtol * np.abs(values * (1 - values[..., :FAR].sum(-1, keepdims=True)))
-        profile = finite_profile(stepper.operators.still(_JUST_AFTER_ZERO, mesh), values, errors)
+        profile = finite_profile(stepper.operators.at(_JUST_AFTER_ZERO, mesh), values, errors)
         profile = replace(profile, work=stepper.work)
         return lambda t: profile

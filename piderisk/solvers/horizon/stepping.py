@@ -3,19 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...arrays import Array
 from ...grids.mesh import Mesh
 from ..equation import Equation
-from ..operator import FAR, Operator
+from ..operator import FAR
 from ..solution import Tolerance
+from .blends import Blends
 from .fronts import Fronts
 from .moving import Scaffold, apart, projected
 from .operators import Operators
 from .radau import Radau
+from .stack import Stack
 from .stages import StageSolver, growing
 
 _MOST_WORK = 4e11  # floating-point operations, after which steps are no longer refused and their errors add up
@@ -43,12 +45,13 @@ class Course:
     slack: float
     reach: float
     importance: Array  # of each state's errors
+    blends: dict[object, Blends]
 
 
 class Stepper:
     def __init__(self, course: Course) -> None:
         self._course, self._seasons = course, course.fronts.seasons
-        self._solver, self.operators = StageSolver(course.method), Operators(course.equation)
+        self._solver, self.operators = StageSolver(course.method), Operators(course.equation, course.blends)
         self._mesh = self._newest = course.mesh
         self._values = np.zeros((course.equation.states.size, *course.mesh.nodes.shape, FAR + 1))
         self._doubt = 0.0
@@ -93,20 +96,18 @@ class Stepper:
     def _try(self, start: float, end: float, forced: bool) -> float:
         """The step's error over its allowance. The step is taken unless that exceeds 1."""
         course, method, step = self._course, self._course.method, end - start
-        edges, operators = self._laid_out(start, step)
+        edges, stack = self._laid_out(start, step)
         first, last = self._as_mesh(edges[0]), self._as_mesh(edges[-1])
-        begin, masses = (
-            projected(self._values, self._mesh, first),
-            growing(np.diff(edges), operators[len(operators) // 2]),
-        )
+        begin, masses = projected(self._values, self._mesh, first), growing(np.diff(edges), stack)
         exact = _ITERATION_SHARE * course.tolerance.allowed(np.maximum(begin, 1e-3 * step / end))
         exact[..., FAR] = _ROUGH_ESCAPE
+        middle = partial(self.operators.at, self._seasons.horizon - (start + end) / 2, last)
         stages, converged = self._solver.solve(
-            operators, step, masses, begin, exact / course.importance[:, None, None, None]
+            stack, middle, step, masses, begin, exact / course.importance[:, None, None, None]
         )
 
         history = np.concatenate([begin[None], stages])[..., :FAR] * masses[:, None, :, None, None]
-        errors = np.abs(np.tensordot(method.last_mode, history, 1)).sum(-1) * self._lasting(operators[-1], start, end)
+        errors = np.abs(np.tensordot(method.last_mode, history, 1)).sum(-1) * self._lasting(stack, start, end)
         allowed = course.slack * course.tolerance.allowed(stages[-1, ..., :FAR].sum(-1).max(2, keepdims=True))
         allowed /= np.where(masses[0] < 1, _NEWBORN, 1)[:, None]
         wanted = (last.edges[:-1] < course.reach) & ~_closing(edges)
@@ -120,7 +121,7 @@ class Stepper:
         self._mesh, self._values = last, stages[-1]
         return min(excess, 1)
 
-    def _laid_out(self, start: float, step: float) -> tuple[Array, list[Operator]]:
+    def _laid_out(self, start: float, step: float) -> tuple[Array, Stack]:
         """The edges at the step's points, and the operators at its stages."""
         method, horizon, order = self._course.method, self._seasons.horizon, self._mesh.order
         times = horizon - start - step * method.points[1:]
@@ -128,15 +129,12 @@ class Stepper:
         edges = self._edges(start + step * np.append(method.points, method.finer_points))
         edges, finer = edges[: len(method.points)], edges[len(method.points) :]
         if (edges == edges[0]).all():
-            mesh = self._as_mesh(edges[0])
-            return edges, [self.operators.still(t, mesh) for t in times]
+            return edges, self.operators.still(times, self._as_mesh(edges[0]))
         speeds, read = method.finer_derivative @ (finer - finer[0]) / step, edges[1:].copy()
         if _closing(edges).any():
             read[-1] += _BEFORE_MEETING * (read[-2] - read[-1])
-        return edges, [
-            self.operators.moving(t, Mesh(apart(row), order), Mesh(speed, order).nodes)
-            for t, row, speed in zip(times, read, speeds, strict=True)
-        ]
+        meshes, velocities = [Mesh(apart(row), order) for row in read], [Mesh(row, order).nodes for row in speeds]
+        return edges, self.operators.moving(times, meshes, velocities)
 
     def _edges(self, times: Array) -> Array:
         course, fronts = self._course, self._course.fronts
@@ -158,12 +156,13 @@ class Stepper:
         self._newest = Mesh(np.maximum.accumulate(edges), self._mesh.order)
         return self._newest
 
-    def _lasting(self, operator: Operator, start: float, end: float) -> Array:
+    def _lasting(self, stack: Stack, start: float, end: float) -> Array:
         """(state, panel, node): the share of an error that reaches time 0. Noise soon wipes out a narrow one."""
-        course, x = self._course, operator.mesh.nodes
+        course, operator = self._course, stack.operators[-1]
+        x, noise = operator.mesh.nodes, operator.noise[-course.equation.states.size :]
         spread, scale = course.equation.stable_variance(x), x
-        if operator.noise.any():
-            spread = spread + operator.noise * self._steady_noise
+        if noise.any():
+            spread = spread + noise * self._steady_noise
             for place in course.fronts.leaders(np.array([start, end]))[-1] if course.follows_fronts else []:
                 scale = np.minimum(scale, np.abs(x - place))
         # A layer at 0 that is still too thin for its panel makes all of that panel ring.

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,9 +15,13 @@ from ..operator import discretise
 from .finite import FiniteProblem, by_cause, finite_profile
 from .fronts import Fronts
 from .inversion import Inversion
+from .krylov import Transforms, by_krylov
 
 _MOST_DAMPING = 25.0  # rounding grows as exp(damping / 2), and from here it would outweigh the aliasing
 _TERMS_PER_EFFORT = 1.7
+_FEW_STATES = 2  # up to here, eliminating for each rate costs no more than one Krylov space
+_MOST_SWITCHES = 1e6  # of state; the elimination for each rate guards against the rounding that more would bring
+_KRYLOV_SHARE = 0.02  # of the absolute tolerance
 _TERMS_PER_RADIAN = 1.25 / math.pi  # so that the shorter sum, which checks the answer, holds a ripple too
 
 
@@ -53,13 +57,21 @@ class TransformProblem(FiniteProblem):
         frequency = math.pi * (terms - smoothed / 2) / self.horizon
         operator = discretise(level.equation, mesh)
         sources = operator.sources(np.ones((level.equation.states.size, 1)))
-        transforms = eliminate(operator, level.long_run, sources, inversion.rates, advance)
+        switches = (np.abs(level.long_run.laws) @ np.abs(level.equation.states.generator.diagonal())).max()
+        if (len(sources) > _FEW_STATES or operator.looks_ahead) and switches * self.horizon < _MOST_SWITCHES:
+            allowed = _KRYLOV_SHARE * self.tolerance.atol
+            transforms = by_krylov(operator, sources, inversion, self.times, allowed, advance)
+        else:
+            transforms = Transforms(eliminate(operator, level.long_run, sources, inversion.rates, advance))
 
         @functools.lru_cache(maxsize=4)
         def at(t: float) -> Profile:
-            values, errors = inversion.invert(transforms, t)
+            values, errors = inversion.invert(transforms.values, t)
+            if transforms.doubts is not None:
+                errors += np.abs(np.tensordot(inversion.weights(t), transforms.doubts, 1).real)
             if self.fronts is not None:
                 errors += by_cause(self.fronts.unseen(mesh, are_followed=False), values)
-            return finite_profile(operator, values, errors + self.ripple_error(mesh, values, frequency))
+            profile = finite_profile(operator, values, errors + self.ripple_error(mesh, values, frequency))
+            return replace(profile, work=transforms.work)
 
         return at
