@@ -1,7 +1,5 @@
 """The unknowns of the forward equation. Row i of y holds the masses, then the atoms, in the environment's state i."""
 
-import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,15 +10,12 @@ import numpy as np
 from ..arrays import Array
 from ..grids.mesh import Mesh
 from .atoms import Atoms
+from .budget import Budget
 from .landing import point_masses
 from .layout import Layout
 from .problem import Problem
 
 _MAX_DENSE_ATOMS = 400  # with more, the matrices are kept sparse
-
-
-class OutOfTime(Exception):
-    """The deadline has passed."""
 
 
 @dataclass(eq=False)
@@ -32,7 +27,7 @@ class Equation:
     order: int
     atoms: Atoms | None
     extra: Any = None  # a matrix that is added in every state
-    deadline: float = math.inf  # in this thread's processor time
+    budget: Budget = field(default_factory=Budget)
     _kept: dict[Any, Any] = field(default_factory=dict)
 
     @property
@@ -61,10 +56,6 @@ class Equation:
         if self.atoms:
             y[self.path_of >= 0, self.masses + self.atoms.home] = 1
         return y * self.problem.weights[:, None]
-
-    def check_time(self) -> None:
-        if time.thread_time() > self.deadline:
-            raise OutOfTime
 
     def kept(self, key: Any, make: Callable[[], Any]) -> Any:
         if key not in self._kept:

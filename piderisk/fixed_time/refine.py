@@ -1,7 +1,6 @@
 """Refining panels, steps and the environment's grid until two solutions of different order agree."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,8 @@ from ..errors import UnsupportedModel
 from ..grids.mesh import Mesh
 from ..progress import progress
 from .adaptation import MAX_CELLS, Run, last_modes
-from .equation import Equation, OutOfTime
+from .budget import Budget, OutOfWork
+from .equation import Equation
 from .lattice import solve_on_lattice
 from .long_run import sure_value
 from .plan import Plan
@@ -30,7 +30,7 @@ _SMOOTH = 2e-7  # the size of a panel's last modes at which it is left alone
 _MAX_ROUNDS = 24
 _MAX_STALLS = 3  # checks that fail to improve on the best
 _MAX_WORK = 1.5e10  # roughly in visits to a matrix entry, of about a nanosecond each
-_MAX_SECONDS = 40.0  # of processor time, for models whose iterations cost far more than that count foresees
+_MAX_SPENT = 3.5e10  # the same, counted as it is done, for models whose iterations cost far more than is foreseen
 _ROUND_COST = 5  # of one more solve and its check, in solves
 _MAX_UNKNOWNS = 400_000  # in all states; iteration keeps 250 vectors of them
 
@@ -49,7 +49,7 @@ def solve_law(problem: Problem, power: int = 0) -> Solution:
         try:
             while (solution := search.improve()) is None:
                 advance(1)
-        except OutOfTime:
+        except OutOfWork:
             return search.unfinished()
         except (StepFailed, np.linalg.LinAlgError):
             raise UnsupportedModel("model: the equation for its law is too stiff to be solved. Use simulate.") from None
@@ -62,7 +62,7 @@ class _Search:
         self.layout, self.times, self.smooth = plan.layout, plan.times, _SMOOTH
         self.rounds = self.stalls = 0
         self.work = 0.0
-        self.deadline = time.thread_time() + _MAX_SECONDS
+        self.budget = Budget(_MAX_SPENT)
         self.best: Solution | None = None
         self.runs: list[Run] = []  # the first of each round
         self.may_extend = True
@@ -77,7 +77,9 @@ class _Search:
         error = (
             5 * last.profile.distance(before.profile) + 5 * last_modes(last.profile.masses).sum() + last.beyond.sum()
         )
-        return Solution(last.profile, before.profile, max(error, 100 * TOLERANCE), "the solver ran out of time")
+        return Solution(
+            last.profile, before.profile, max(error, 100 * TOLERANCE), "the solver reached its limit of work"
+        )
 
     def improve(self) -> Solution | None:
         """One round; the solution if it was the last."""
@@ -133,7 +135,7 @@ class _Search:
         return self.layout.cells > run.layout.cells
 
     def _run(self, problem: Problem, order: int, times: Array) -> Run:
-        equation = Equation(problem, self.layout, order, self.plan.atoms, deadline=self.deadline)
+        equation = Equation(problem, self.layout, order, self.plan.atoms, budget=self.budget)
         count, history, touched = problem.states.size, np.zeros(self.layout.cells), np.zeros(2)
         if self.layout.cells > 2 * MAX_CELLS or count * equation.size > _MAX_UNKNOWNS:
             raise UnsupportedModel(

@@ -7,11 +7,13 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..arrays import Array
+from .budget import Budget, product_work
 from .equation import Equation
 from .system import System
 
 Solver: TypeAlias = Callable[[Array], Array]
 
+_FACTORING = 150  # columns of a product that costs as much as assembling a matrix to be factorised
 _MAX_ENTRIES = 6e6  # in the rough solver's factors; beyond, like states share them
 
 
@@ -31,19 +33,21 @@ def elimination_cost(equation: Equation) -> tuple[float, float]:
 
 def exact_solver(system: System, h: complex) -> Solver:
     """Block LU without exchanges between states, which keeps a banded environment banded."""
-    count = system.problem.states.size
+    count, budget = system.problem.states.size, system.equation.budget
     blocks = _blocks(system, h)
     pivots, lower, upper = [], [], []
     for k in range(count):
-        system.equation.check_time()
-        pivots.append(_factorised(blocks.pop((k, k))))
+        pivots.append(_factorised(blocks.pop((k, k)), budget))
         upper.append({j: pivots[k](blocks.pop((k, j))) for j in range(k + 1, count) if (k, j) in blocks})
         lower.append({i: blocks.pop((i, k)) for i in range(k + 1, count) if (i, k) in blocks})
         for i, left in lower[k].items():
             for j, right in upper[k].items():
+                budget.spend(product_work(left, len(right)))
                 blocks[i, j] = blocks.get((i, j), 0) - left @ right
+    work = sum(product_work(block, 1) for row in lower + upper for block in row.values())
 
     def solve(b: Array) -> Array:
+        budget.spend(work)
         y = b.astype(np.result_type(h, b))
         for k in range(count):
             y[k] = pivots[k](y[k])
@@ -99,7 +103,7 @@ def rough_solver(system: System, h: float) -> Solver:
             matrix = sum(term.assembled(dense) for term in system.motion[group_of[middle]])
             if claims := system.claims[group_of[middle]]:
                 matrix = matrix + max(rates[middle], 0) * claims.assembled(dense)
-            parts.append((cluster, _factorised(identity - h * matrix)))
+            parts.append((cluster, _factorised(identity - h * matrix, equation.budget)))
     mixing = np.linalg.inv(np.eye(states.size) - h * states.generator.T)
 
     def solve(b: Array) -> Array:
@@ -111,17 +115,29 @@ def rough_solver(system: System, h: float) -> Solver:
     return solve
 
 
-def _factorised(matrix: Any) -> Solver:
+def _factorised(matrix: Any, budget: Budget) -> Solver:
     if sparse.issparse(matrix):
         from scipy.sparse.linalg import splu
 
         # Atoms come in order and mostly jump one way, so this order makes little fill.
-        return splu(sparse.csc_array(matrix), permc_spec="NATURAL", diag_pivot_thresh=0.1).solve
-    # Products of numbers this small are denormal, which slows the processor a hundredfold.
-    matrix[np.abs(matrix) < 1e-100] = 0
-    factorise, substitute = linalg.get_lapack_funcs(("getrf", "getrs"), (matrix,))
-    size = np.abs(matrix.diagonal()).min()
-    factors, pivots, zero_at = factorise(matrix, overwrite_a=True)
-    if zero_at > 0:  # in a step to the stationary law the last pivot is rounding, which may come out as 0
-        factors[zero_at - 1, zero_at - 1] = 1e-16 * size
-    return lambda b: substitute(factors, pivots, b)[0]
+        factors = splu(sparse.csc_array(matrix), permc_spec="NATURAL", diag_pivot_thresh=0.1)
+        solve = factors.solve
+    else:
+        # Products of numbers this small are denormal, which slows the processor a hundredfold.
+        matrix[np.abs(matrix) < 1e-100] = 0
+        factorise, substitute = linalg.get_lapack_funcs(("getrf", "getrs"), (matrix,))
+        size = np.abs(matrix.diagonal()).min()
+        factors, pivots, zero_at = factorise(matrix, overwrite_a=True)
+        if zero_at > 0:  # in a step to the stationary law the last pivot is rounding, which may come out as 0
+            factors[zero_at - 1, zero_at - 1] = 1e-16 * size
+
+        def solve(b: Array) -> Array:
+            return substitute(factors, pivots, b)[0]
+
+    budget.spend(product_work(factors, _FACTORING if sparse.issparse(matrix) else _FACTORING + len(matrix) // 2))
+
+    def counted(b: Array) -> Array:
+        budget.spend(2 * product_work(factors, b.size // len(b)))
+        return solve(b)
+
+    return counted

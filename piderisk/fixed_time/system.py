@@ -12,11 +12,15 @@ from ..arrays import Array
 from ..grids.mesh import Mesh
 from ..laws import Law
 from . import fluxes
+from .budget import product_work
 from .equation import Equation
 from .landing import point_masses, return_jumps, whole_tail
 from .layout import Frame
 from .problem import Group, is_noisy
 from .thresholds import holds
+
+# Of building a term, of each entry of a kernel, and of what an iteration does with each unknown beside applying A.
+_BUILD_WORK, _KERNEL_WORK, _KRYLOV_WORK = 1.5e6, 35.0, 50.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class System:
     """The matrix A at one time."""
 
     def __init__(self, equation: Equation, t: float) -> None:
-        equation.check_time()
+        equation.budget.spend(_BUILD_WORK * len(equation.problem.groups))
         self.equation, self.problem, self.t = equation, equation.problem, t
         self.frame: Frame = equation.layout.at(t)
         self.mesh = Mesh(self.frame.edges, equation.order)
@@ -72,8 +76,19 @@ class System:
             for group in self.problem.groups
         ]
 
+    @cached_property
+    def _work(self) -> float:
+        """Of applying the terms once."""
+        parts = zip(self.problem.groups, self.motion, self.claims, strict=True)
+        return 1e5 + sum(
+            product_work(term.matrix, len(group.members))
+            for group, terms, claims in parts
+            for term in [*terms, claims]
+            if term
+        )
+
     def __call__(self, y: Array) -> Array:
-        self.equation.check_time()
+        self.equation.budget.spend(self._work + y.size * (_KRYLOV_WORK + 0.2 * len(y)))
         change, claimed = np.zeros_like(y), np.zeros_like(y)
         for group, terms, claims in zip(self.problem.groups, self.motion, self.claims, strict=True):
             rows = y[group.members]
@@ -165,10 +180,15 @@ class System:
 
     def _shared(self, key: Any, lasting: bool, make: Callable[[], Any]) -> Any:
         """A matrix that is made once for this time, or once for all if it is `lasting` and the panels are rigid."""
+
+        def counted() -> Any:
+            self.equation.budget.spend(_BUILD_WORK + _KERNEL_WORK * self.equation.masses * self.equation.size)
+            return make()
+
         if lasting and self.equation.layout.anchors.is_rigid:
-            return self.equation.kept(("matrix", key), make)
+            return self.equation.kept(("matrix", key), counted)
         if key not in self._kept:
-            self._kept[key] = make()
+            self._kept[key] = counted()
         return self._kept[key]
 
     def _rates(self, group: Group, rate: Callable[[Array], Array]) -> Array:

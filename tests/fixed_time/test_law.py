@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import piderisk as pr
+from piderisk.fixed_time import refine
 
 CLASSICAL = pr.RiskModel(pr.Exponential(1), premium=1.2)
 INVESTED = CLASSICAL.replace(sigma=0.4, investment=pr.Investment(0.12, 0.3))
@@ -157,3 +158,17 @@ def test_what_cannot_be_solved_points_to_simulate():
 def test_a_reserve_pushed_back_from_both_sides_rests_on_the_threshold():
     law = pr.distribution(pr.RiskModel(premium="where(x < 3, 1.6, -1)"), u=4, t=3)
     assert np.array(law.atoms).ravel() == pytest.approx([3, 1])
+
+
+def test_a_solve_that_runs_out_of_work_warns_with_a_true_error_or_refuses(monkeypatch):
+    model = pr.RiskModel(pr.Gamma(0.5, 2), premium="1.2 + 0*x*t", sigma=0.05)
+    x = np.linspace(-3, 7, 41)
+    whole = pr.distribution(model.replace(premium=1.2), u=5, t=1).cdf(x)
+    monkeypatch.setattr(refine, "_MAX_SPENT", 1e6)
+    with pytest.raises(pr.UnsupportedModel, match="takes too long"):
+        pr.distribution(model, u=5, t=1).cdf(x)
+    monkeypatch.setattr(refine, "_MAX_SPENT", 3e8)
+    law = pr.distribution(model, u=5, t=1)
+    with pytest.warns(pr.AccuracyWarning, match="limit of work"):
+        found = law.cdf(x)
+    assert np.abs(found - whole).max() <= law.error < 0.01
