@@ -29,6 +29,7 @@ STEADY: list[tuple[str, Make, float]] = [
     ("Pareto claims with noise", lambda: classical(claims=pr.Pareto(2, 1), sigma=0.5), 40),
     ("investment", lambda: classical(investment=pr.Investment(0.1, 0.2)), 40),
     ("two regimes", lambda: classical(arrivals=pr.Markov([[-0.5, 0.5], [1.5, -1.5]], [0.5, 3])), 40),
+    ("lognormal waits", lambda: classical(arrivals=pr.Renewal(pr.Lognormal(-0.5, 1))), 40),
     ("stable motion", lambda: classical(stable=pr.Stable(1.6, 0.4)), 40),
     ("claims of one size", lambda: classical(claims=pr.Empirical([1])), 40),
     ("capped claims", lambda: classical(claims=pr.Layer(pr.Exponential(1), limit=2)), 40),
@@ -37,6 +38,7 @@ STEADY: list[tuple[str, Make, float]] = [
 ]
 CHANGING: list[tuple[str, Make]] = [
     ("seasonal claim rate", lambda: classical(arrivals="1 + 0.8*sin(2*pi*t)")),
+    ("seasonal claim rate, fixed premium", lambda: classical(arrivals="1 + 0.8*sin(2*pi*t)", premium=1.2)),
     ("price change on a date", lambda: classical(loading="where(t < 1, 0.2, 0.4)")),
     ("claims inflation", lambda: classical(claims=pr.Exponential("exp(0.05*t)"))),
 ]

@@ -1,7 +1,7 @@
 """Ruin by a horizon, for coefficients that do not depend on t."""
 
 import math
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -119,6 +119,19 @@ def test_a_cap_from_a_start_at_zero_obeys_takacs():
     curve = pr.solve(pr.RiskModel(pr.Layer(UNIT, limit=2), premium=premium), horizon=t)
     assert_holds(curve, 0.0, 1 - survival)
     assert (curve.error([0.199, 0.2, 0.201, 2, 2.2]) < 1e-7).all()
+
+
+@pytest.mark.parametrize(("limit", "t"), [(2, 8), (2, 10), (1, 16)])
+def test_the_faint_kinks_of_a_cap_are_within_the_error(limit, t):
+    # Takács's formula, with the claims below the cap as exponential ones less those that are over it.
+    premium, total = 1.2 * -math.expm1(-limit), 0.0
+    income = premium * t
+    for capped, below, over in product(range(int(income / limit) + 1), range(70), range(int(income / limit) + 1)):
+        if over <= below and (room := income - (capped + over) * limit) > 0:
+            shortfall = room * special.gammainc(below, room) - below * special.gammainc(below + 1, room)
+            ways = (-1) ** over * math.comb(below, over) / math.factorial(below) / math.factorial(capped)
+            total += ways * t ** (capped + below + 0.0) * math.exp(-t - (capped + over) * limit) * shortfall
+    assert_holds(pr.solve(pr.RiskModel(pr.Layer(UNIT, limit=limit), loading=0.2), horizon=t), 0.0, 1 - total / income)
 
 
 @pytest.mark.parametrize("t", [0.5, 3, 12])

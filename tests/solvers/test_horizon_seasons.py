@@ -38,12 +38,28 @@ def assert_same(model, horizon, steady, steady_horizon, **where):
         (lambda t: 3.0 if t % 1 < 0.25 else 0.5, 2, 2.25),
     ],
 )
-def test_a_loading_makes_the_claim_rate_a_clock(rate, horizon, claims):
-    assert_same(STEADY.replace(arrivals=rate), horizon, STEADY, claims)
+@pytest.mark.parametrize("loading", [0.2, "0.2 + 0*t"], ids=["by the clock", "by steps"])
+def test_a_loading_makes_the_claim_rate_a_clock(rate, horizon, claims, loading):
+    assert_same(STEADY.replace(arrivals=rate, loading=loading), horizon, STEADY, claims)
 
 
-def test_earlier_times_start_from_time_0():
-    curve, steady = pr.solve(STEADY.replace(arrivals=SEASON), horizon=2), pr.solve(STEADY, horizon=2)
+def test_seasonal_claims_of_few_sizes_are_stepped_along_their_kinks():
+    steady = pr.RiskModel(pr.Empirical([1, 2]), loading=0.2)
+    assert_same(steady.replace(arrivals=SEASON, loading="0.2 + 0*t"), 0.4, steady, operational(0.4))
+
+
+def test_no_claims_before_the_season_opens():
+    assert pr.solve(STEADY.replace(arrivals="max(t - 1, 0)"), horizon=3)(0, t=0.9) == 0
+
+
+def test_strong_deflation_is_a_change_of_money():
+    model = pr.RiskModel(pr.Gamma(2, "0.5*exp(-t)"), loading=0.2, interest=-1)
+    assert_same(model, 2, STEADY.replace(claims=pr.Gamma(2, 0.5)), 2)
+
+
+@pytest.mark.parametrize("loading", [0.2, "0.2 + 0*t"])
+def test_earlier_times_start_from_time_0(loading):
+    curve, steady = pr.solve(STEADY.replace(arrivals=SEASON, loading=loading), horizon=2), pr.solve(STEADY, horizon=2)
     times = np.array([0, 0.3, 1.6])
     np.testing.assert_allclose(curve(1, t=times), steady(1, t=[operational(t) for t in times]), rtol=1e-6)
 
@@ -113,7 +129,9 @@ def test_a_front_that_returns_to_zero_leaves_a_smooth_curve():
 
 
 def test_a_users_grid_gets_a_true_error():
-    curve = pr.solve(STEADY.replace(arrivals=SEASON), horizon=1, grid=pr.Grid.uniform(12, 6, order=3))
+    curve = pr.solve(
+        STEADY.replace(arrivals=SEASON, premium=f"1.2*{SEASON}"), horizon=1, grid=pr.Grid.uniform(12, 6, order=3)
+    )
     with pytest.warns(pr.AccuracyWarning):
         gap = np.abs(curve(RESERVES) - pr.solve(STEADY, horizon=1)(RESERVES))
     assert 1e-5 < gap.max() < 1e-1

@@ -49,9 +49,13 @@ def _changes_of_clock_and_money() -> Iterator[Check]:
 
     clock = "operational time, by the transform"
     operational = 2.4 + 0.8 * (1 - math.cos(2 * math.pi * 2.4)) / (2 * math.pi)
-    yield _check("seasonal business", clock, _STEADY.replace(arrivals=_SEASON), 2.4, steady(operational))
-    storm = _STEADY.replace(arrivals="where(abs(t - 0.6) < 1e-4, 1e4, 0)")
-    yield _check("a season of two hours", clock, storm, 1, steady(2))
+    storm = "where(abs(t - 0.6) < 1e-4, 1e4, 0)"
+    for name, rate, t, claims in (
+        ("seasonal business", _SEASON, 2.4, operational),
+        ("a season of two hours", storm, 1, 2),
+    ):
+        # With a loading in place of this premium, the solver would change the clock itself.
+        yield _check(name, clock, _STEADY.replace(arrivals=rate, premium=f"1.2*({rate})"), t, steady(claims))
     inflating = pr.RiskModel(pr.Exponential(_INDEX), loading=0.2, interest=_YIELD)
     yield _check("claims inflation along a yield curve", "discounting, by the transform", inflating, 5, steady(5))
 
@@ -89,6 +93,21 @@ def _fronts() -> Iterator[Check]:
     yield _check("annuity business, on both sides of its jump", "Kendall's identity", annuities, 3, expected, u)
 
 
+def _waits() -> Iterator[Check]:
+    def by_claim(n: Array, t: Array | float) -> Array:
+        """The chance that claim n ruins, given that it comes at t."""
+        level = _RESERVES + 1.2 * t
+        return np.asarray(stats.poisson.pmf(n - 1, level) * (_RESERVES + 1.2 * t / n) / level)
+
+    n, source = np.arange(1, 60)[:, None], "Borovkov and Dickson's density"
+    constant = pr.RiskModel(_UNIT, arrivals=pr.Renewal(1.0), premium=1.2)
+    yield _check("constant waits, with a claim on the horizon", source, constant, 5, by_claim(n[:5], n[:5]).sum(0))
+    expected = integrate.quad_vec(lambda t: stats.gamma.pdf(t, 2.5 * n[:, 0], scale=0.4) @ by_claim(n, t), 0, 5)[0]
+    yield _check(
+        "gamma waits of shape 2.5", source, constant.replace(arrivals=pr.Renewal(pr.Gamma(2.5, 0.4))), 5, expected
+    )
+
+
 def checks() -> Iterator[Check]:
-    for group in (_brownian, _long_horizons, _changes_of_clock_and_money, _fronts):
+    for group in (_brownian, _long_horizons, _changes_of_clock_and_money, _fronts, _waits):
         yield from group()

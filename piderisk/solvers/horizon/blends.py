@@ -13,9 +13,10 @@ from ...grids.mesh import Mesh
 from ...grids.panel import reference_panel
 from ..jump_law import JumpLaw
 
-_PROBES_PER_CELL = 12
+_PROBES_PER_CELL = 20
+_TOWARDS_ZERO = np.array([1e-9, 1e-4, 0.02])
 _ROUNDING = 2e-15  # of a kernel, which large shares magnify
-_MOST_KERNELS, _MOST_BYTES = 80, 2e8
+_MOST_KERNELS, _MOST_BYTES = 64, 2e8
 
 Kernel = tuple[Array, Array]  # the matrix and its sources
 
@@ -33,7 +34,7 @@ class Blends:
         size = self.mesh.nodes.size
         self._room = int(min(_MOST_KERNELS, _MOST_BYTES / (8 * size**2)))
         self._matrices, self._sources = np.empty((self._room, size * size)), np.empty((self._room, size * 3))
-        self._probes = np.empty(0)
+        self._probes, self._values = np.empty(0), np.empty((0, 0))
 
     @property
     def count(self) -> int:
@@ -69,14 +70,17 @@ class Blends:
         return np.eye(self.count)[-1]
 
     def _add(self, law: JumpLaw) -> None:
-        """Every law brings the points that resolve it, so that no narrow feature can move unseen."""
+        """Probes are added until they resolve the law, so that no narrow feature can move unseen."""
         self._matrices[self.count], self._sources[self.count] = (part.ravel() for part in self.function(law, self.mesh))
         self._laws.append(law)
         table = law.law.table
         edges = table.edges[: np.count_nonzero(table.values > 1e-3 * self.allowed) + 1]
-        own = Mesh(edges, _PROBES_PER_CELL).nodes
-        self._probes = np.concatenate([self._probes, own.ravel(), edges[1] * 4.0 ** -np.arange(1, 12), edges[-1:] * 2])
-        self._values = np.column_stack([each.law.sf(self._probes) for each in self._laws])
+        edges = np.concatenate([edges[1] * _TOWARDS_ZERO, edges[1:], 2 * edges[-1:]])
+        if (bare := np.diff(self._probes.searchsorted(edges)) < _PROBES_PER_CELL / 2).any():
+            self._probes = np.union1d(self._probes, Mesh(edges, _PROBES_PER_CELL).nodes[bare])
+            self._values = np.column_stack([each.law.sf(self._probes) for each in self._laws])
+        else:
+            self._values = np.column_stack([self._values, law.law.sf(self._probes)])
         self._orthonormal, self._triangle = np.linalg.qr(self._values)
         self._triangle += 1e-18 * np.eye(self.count)  # never singular
 

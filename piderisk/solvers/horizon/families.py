@@ -146,7 +146,7 @@ class Families:
     def _copies(self, t: float, birth: float, thresholds: Array, falls: bool, bent: bool) -> Iterator[_Copies]:
         """Seeds moved by some jumps `before` they set out and some `after`, which differs if the drift is bent."""
         atoms = Atoms.of(self.seasons.at(t), self._weights)
-        seeds = atoms.echoes(thresholds)
+        seeds, strengths = atoms.echoes(thresholds)
         if not (falls or (seeds > 0).any() or (atoms.sizes > 0).any()):
             return
         counts = np.maximum(self.jump_counts - np.interp(birth, self.times, self.jump_counts), 1e-300)
@@ -157,12 +157,21 @@ class Families:
             for after, (shifts, last_chances) in enumerate(sums[: 1 if atoms_move else len(sums) - before]):
                 chances = np.outer(first_chances, last_chances)
                 # A drift that leads away from 0 has no corner there, until a claim makes one.
-                for seed in seeds[int(not falls and not before and (bent or not after)) :]:
+                first = int(not falls and not before and (bent or not after))
+                for seed, strength in zip(seeds[first:], strengths[first:], strict=True):
                     is_jump = falls and not seed
                     jumps = before + after - (not falls and not seed)
                     fading = special.xlogy(jumps, counts) - special.gammaln(jumps + 1) - (1 - self._lull) * counts
                     fading = np.exp(np.minimum(fading, 0)) * (self.times >= birth)
                     fading *= _JUMP_HARM if is_jump else _KINK_HARM * np.minimum(1, 3 * counts)
+                    if not (falls or strength[0]):
+                        fading *= _echo_share(strength[1:], jumps + bool(len(thresholds)) * counts, counts)
                     i, j = np.nonzero(fading.max() * chances > self.least)
                     if len(i):
                         yield _Copies(seed + starts[i], shifts[j], chances[i, j], fading, is_jump)
+
+
+def _echo_share(strengths: Array, others: Array | int, counts: Array) -> Array:
+    """Of a whole kink's harm. Each kink in the echo takes a claim of its own, in any order with the `others`."""
+    kinks = np.arange(1, len(strengths) + 1)[:, None]
+    return np.minimum(strengths @ (counts ** (kinks - 1) * (others + kinks) / special.factorial(kinks)), 1)

@@ -24,6 +24,7 @@ from .infinity import crash_chances
 from .moving import finest, with_edges
 from .ripples import Ripples
 from .seasons import Seasons
+from .sums import claim_rates
 
 _RUNG_REACHES = (30, 3e4, 3e8, 3e16, 3e32)  # in units of the distance that the reserve can drift or spread
 _RIPPLED = 14.0  # in the same units, how far ψ can be large enough to ripple
@@ -105,6 +106,14 @@ class FiniteProblem:
         for outlook in self.outlooks:
             profit = outlook.profit[0]
             score = profit * math.sqrt(self.horizon / Decay(outlook).spread[0])
+            # Under a heavy tail, single claims go on ruining when the diffusion no longer does.
+            rates = self.horizon * claim_rates(outlook.equation) * outlook.weights * outlook.speed[0]
+            reserve = max(0.7 * profit * self.horizon, 0)
+            paces.append(
+                sum(abs(rates[states].sum()) * float(law.law.sf(reserve)) for law, states in outlook.equation.claims)
+                if score > 3
+                else 0
+            )
             paces.append(0.4 * math.exp(-(min(score, 100) ** 2) / 8) if profit > 0 else 0.4 - 0.3 * score)
         return max(paces) / self.horizon
 
@@ -141,6 +150,8 @@ class FiniteProblem:
         """What limits the accuracy, where that is known before the solve."""
         if self.leaves_fronts:
             return "more travelling jumps or kinks than can be followed, from a law's atoms or a drift without noise"
+        if not self.resolves_ripples and self.ripples.frequencies.max() == math.inf:
+            return "the jumps in time that waits with atoms make"
         return "" if self.resolves_ripples else "ripples too fine for the grid, from claims or waits of nearly one size"
 
     def ripple_error(self, mesh: Mesh, values: Array, frequency: float) -> Array:

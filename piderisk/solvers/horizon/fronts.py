@@ -42,6 +42,10 @@ class Fronts:
     def last_until(self, time: float) -> bool:
         return self.harm_from(time) > self.families.least
 
+    @property
+    def have_jumps(self) -> bool:
+        return any(family.is_jump.any() for family in self.families.members)
+
     @cached_property
     def standing(self) -> Array:
         """Corners that stay where they are, and must stay edges."""
@@ -50,7 +54,7 @@ class Fronts:
             return np.empty(0)
         sums = [totals for totals, _ in atoms.sums(_CHEAP_SUMS, _RAREST_SUM)]
         shifts = np.concatenate(sums[: _STANDING_JUMPS + 1] if len(np.concatenate(sums)) > 2 * _CHEAP_SUMS else sums)
-        places = np.add.outer(atoms.echoes(self.seasons.thresholds(0.0)), shifts)
+        places = np.add.outer(atoms.echoes(self.seasons.thresholds(0.0))[0], shifts)
         places = np.union1d(places[places > 0][:_MOST_PATHS], found)
         return places[distinct(places, self.seasons.equation.unit)]
 

@@ -17,6 +17,7 @@ _SHIFT = 0.4  # of the highest rate
 _MOST_VECTORS, _MOST_PER_RATE, _MOST_BYTES = 600, 5, 2e8
 _CHECK_SHARE = 0.85  # of the vectors, for the answer that the last one is compared with
 _SLOW_CONVERGENCE = 3.0  # times their gap covers the error
+_SLOWNESS = 5.0  # counted operations for each one, so that refinement ends within seconds
 _ROUGH_ESCAPE = 100.0  # the chance of leaving by the far end only enters an error bound
 
 
@@ -65,7 +66,7 @@ def by_krylov(
         result.imag[..., ways] = np.moveaxis(coordinates.imag @ space.basis, 0, -1)
         return result.reshape(-1, *sources.shape)
 
-    return Transforms(expanded(found), expanded(gaps), factors.work + space.size * factors.work_per_solve)
+    return Transforms(expanded(found), expanded(gaps), _SLOWNESS * (factors.work + space.size * factors.work_per_solve))
 
 
 class _Arnoldi:

@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...grids.mesh import Mesh
 
 SAME_PLACE = 1e-10  # relative; nearer edges are one
+BEHIND = 1 - 1e-12  # puts an edge before its jump: a reserve that only just reaches 0 is not ruined
 _CLEARANCE = 0.1  # of its panels: a fixed edge nearer than this to a front's path gives way
 _WIDER = 1.25  # how much wider than any one layout has it a panel may be
 _STRETCH = 1.6  # the most panels of the fixed mesh that a moving panel may cover
@@ -91,7 +92,25 @@ def projected(values: Array, old: Mesh, new: Mesh) -> Array:
     """The L2 projection of `values` (state, panel, node, column). Panels of no width get 0."""
     if np.array_equal(old.edges, new.edges):
         return values
-    panel, pieces = new.panel, Mesh(np.union1d(old.edges, new.edges), new.order)
+    target, source, blocks = _overlaps(old, new)
+    result = np.zeros((len(values), new.cells, *values.shape[2:]))
+    np.add.at(result.swapaxes(0, 1), target, (blocks @ values[:, source]).swapaxes(0, 1))
+    return result
+
+
+def shifted(mesh: Mesh, distance: float, chance: float, matrix: Array, outside: Array) -> None:
+    """Add chance × ψ(x + distance) to `matrix` (panel, node, panel, node), or to `outside` beyond the mesh."""
+    edges, beyond = mesh.edges - distance, mesh.edges[-1] + abs(distance)
+    target, source, blocks = _overlaps(Mesh(np.concatenate([[-2 * beyond], edges, [2 * beyond]]), mesh.order), mesh)
+    within = (source > 0) & (source <= mesh.cells)
+    matrix[target[within], :, source[within] - 1] += chance * blocks[within]
+    outside[target[~within]] += chance * blocks[~within].sum(2)
+
+
+def _overlaps(old: Mesh, new: Mesh) -> tuple[Array, Array, Array]:
+    """The projection's blocks (piece, new node, old node), after the new and the old panel of each piece."""
+    cuts = np.union1d(old.edges, new.edges)
+    panel, pieces = new.panel, Mesh(cuts[(cuts >= new.edges[0]) & (cuts <= new.edges[-1])], new.order)
 
     def basis_on_pieces(mesh: Mesh) -> tuple[Array, Array]:
         cell = np.clip(mesh.edges.searchsorted(pieces.edges[:-1], "right") - 1, 0, mesh.cells - 1)
@@ -100,10 +119,7 @@ def projected(values: Array, old: Mesh, new: Mesh) -> Array:
 
     (source, from_old), (target, from_new) = basis_on_pieces(old), basis_on_pieces(new)
     shares = (pieces.widths / new.widths[target])[:, None, None] * panel.weights / panel.weights[:, None]
-    result = np.zeros((len(values), new.cells, *values.shape[2:]))
-    parts = (from_new.swapaxes(1, 2) * shares) @ from_old @ values[:, source]
-    np.add.at(result.swapaxes(0, 1), target, parts.swapaxes(0, 1))
-    return result
+    return target, source, (from_new.swapaxes(1, 2) * shares) @ from_old
 
 
 def finest(layouts: list[Array]) -> Array:

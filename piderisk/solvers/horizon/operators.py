@@ -15,10 +15,13 @@ from ..equation import Equation, Groups
 from ..jump_law import JumpLaw
 from ..operator import Operator, discretise
 from ..operator.shifts import downward, upward
-from .blends import Blends
+from ..operator.term import BY_CLAIM, FAR
+from .blends import Blends, Kernel
+from .moving import shifted
 from .seasons import Seasons
 from .stack import Stack
 
+_FEW_ATOMS = 12
 _FIRST_TIMES = np.array([0.5, 0.15, 0.85, 0.3, 0.7])  # of the horizon: laws far apart make blends with small shares
 
 
@@ -98,6 +101,9 @@ class Operators:
             if kernel := blends.kernel(law, mesh.order):
                 self.work += (blends.count - before + 0.05) * _kernel_work(blends.mesh)
                 return kernel
+        if function is downward and law.law.is_discrete and (atoms := len(law.atoms[0])) <= _FEW_ATOMS:
+            self.work += atoms * (1e7 + 300.0 * mesh.cells * mesh.order**3) + 100.0 * mesh.nodes.size**2
+            return _shifts(law, mesh)
         self.work += _kernel_work(mesh)
         return function(law, mesh, *others)
 
@@ -108,6 +114,16 @@ class Operators:
         if len(self._built) > self._room:
             del self._built[next(iter(self._built))]
         return made
+
+
+def _shifts(law: JumpLaw, mesh: Mesh) -> Kernel:
+    """What `downward` gives for a few atoms, without its passes over the whole matrix."""
+    cells, order = mesh.nodes.shape
+    matrix, sources = np.zeros((cells, order, cells, order)), np.zeros((cells, order, FAR + 1))
+    for size, chance in zip(*law.atoms, strict=True):
+        shifted(mesh, -size, chance, matrix, sources[..., BY_CLAIM])
+    np.einsum("kiki->ki", matrix)[...] -= 1
+    return matrix.reshape(cells * order, -1), sources.reshape(cells * order, -1)
 
 
 def _kernel_work(mesh: Mesh) -> float:

@@ -10,7 +10,8 @@ from ...arrays import Array
 from ..operator import Operator
 from ..operator.transport import Transport
 
-_FEW_TERMS = 2  # with more, one matrix for each group saves more calls than it costs to form
+# With more terms on fewer nodes, one matrix for each group saves more calls than it costs to form.
+_FEW_TERMS, _FEW_NODES = 2, 350
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Stack:
                 placed = term.members + k * size, rates, mixing.reshape(len(mixing), -1)
                 alike.setdefault(id(term.matrix), (term.matrix, []))[1].append(placed)
         terms = [Jumps.of(matrix, *map(np.concatenate, zip(*rows, strict=True))) for matrix, rows in alike.values()]
-        if len(terms) > _FEW_TERMS and len(generator) == 1:
+        if len(terms) > _FEW_TERMS and len(generator) == 1 and len(terms[0].matrix) < _FEW_NODES:
             terms = [_summed(terms, size * len(operators))]
         return cls(operators, Transport(*parts), terms, generator)
 

@@ -16,7 +16,7 @@ from ..outlook import Outlook
 from .blends import Blends
 from .finite import FiniteProblem, by_cause, finite_profile
 from .fronts import Fronts
-from .moving import distinct, with_edges
+from .moving import BEHIND, distinct, with_edges
 from .operators import blends_on
 from .radau import radau
 from .ripples import Ripples
@@ -29,8 +29,8 @@ _MANY_STATES, _MANY_FRONTS = 12, 14
 # Shares of the tolerance for what two solves have in common: faint fronts, and where the iterations stop.
 _COMMON_RTOL, _COMMON_ATOL = 0.03, 0.05
 _BLEND_SHARE = 0.02  # of the absolute tolerance, within the common share
+_SLOWNESS = 3.0  # counted operations for each one, so that refinement ends within seconds
 _NEXT_ORDER = 2
-_BEHIND = 1 - 1e-12  # a reserve that only just reaches 0 at the horizon is not ruined, whatever the rounding
 _JUST_AFTER_ZERO = 1e-300
 
 
@@ -83,7 +83,7 @@ class SteppedProblem(FiniteProblem):
             return np.empty(0)
         places = np.sort(self.fronts.positions(self.horizon * np.array([1 - 1e-9, 1]))[-1])
         places = places[places > 1e-9 * self._first_width]
-        return places[distinct(places, self._first_width)] * _BEHIND
+        return places[distinct(places, self._first_width)] * BEHIND
 
     def first_edges(self, rung: Rung, order: int) -> Array:
         edges, scale = super().first_edges(rung, order), self._first_width
@@ -138,5 +138,5 @@ class SteppedProblem(FiniteProblem):
         errors = errors + self.ripple_error(mesh, values, math.inf)
         errors += _COMMON_RTOL * self.tolerance.rtol * np.abs(values * (1 - values[..., :FAR].sum(-1, keepdims=True)))
         profile = finite_profile(stepper.operators.at(_JUST_AFTER_ZERO, mesh), values, errors)
-        profile = replace(profile, work=stepper.work)
+        profile = replace(profile, work=_SLOWNESS * stepper.work)
         return lambda t: profile

@@ -20,14 +20,16 @@ from .radau import Radau
 from .stack import Stack
 from .stages import StageSolver, growing
 
-_MOST_WORK = 4e11  # floating-point operations, after which steps are no longer refused and their errors add up
+_MOST_WORK = 2.5e11  # floating-point operations, after which steps are no longer refused and their errors add up
 _HURRIED_STEPS = 25
 _MOST_GROWTH, _MOST_SHRINKAGE, _SAFETY = 5.0, 0.03, 0.8
 _AT_FRONT = 2e-12  # relative
 _SHORTEST = 1e-12  # of the horizon
 # The last stage is read so much of a step early, to be on the near side of a break in time and of a meeting.
 _BEFORE_BREAK, _BEFORE_MEETING = 1e-11, 1e-7
-_NEWBORN = 1e3  # a panel that opens within a step keeps the error of the step's inside, beside the front, for good
+# A panel that opens within a step keeps the error of the step's inside for good, and most of all beside a jump.
+_NEWBORN, _NEWBORN_AT_JUMP = 100.0, 1e3
+_OPENING = 1e-3  # of its width, for a panel that starts a step from nothing
 _ITERATION_SHARE = 3e-3  # of the tolerance
 _ROUGH_ESCAPE = 1e-8  # the chance of leaving by the far end only enters an error bound
 
@@ -54,7 +56,7 @@ class Stepper:
         self._solver, self.operators = StageSolver(course.method), Operators(course.equation, course.blends)
         self._mesh = self._newest = course.mesh
         self._values = np.zeros((course.equation.states.size, *course.mesh.nodes.shape, FAR + 1))
-        self._doubt = 0.0
+        self._doubt, self._opens = 0.0, False
 
     @property
     def work(self) -> float:
@@ -68,7 +70,9 @@ class Stepper:
         now, step = 0.0, float(np.interp(1, families.jump_counts, families.times))
         step = min(step, course.fronts.parting if course.follows_fronts else math.inf)
         refused: tuple[float, float] | None = None
+        opening = math.inf  # a step that suits a panel's birth, which is far shorter than the others
         for stop in [*stops, horizon]:
+            step = min(step, opening)
             while now < stop:
                 hurried = self.work > _MOST_WORK
                 step = max(step, _SHORTEST * horizon, hurried * horizon / _HURRIED_STEPS)
@@ -85,6 +89,7 @@ class Stepper:
                 )
                 # A step that a stop cut short says little about the next.
                 step = max((end - now) * np.clip(factor, _MOST_SHRINKAGE, _MOST_GROWTH), step * (excess < 0.01))
+                opening = step if self._opens and now else _MOST_GROWTH**0.1 * opening
                 now = end if excess <= 1 else now
                 advance(self._mesh.cells)
         # An edge that is a rounding away from a front stands for it, and must not take in a sliver of the jump.
@@ -109,7 +114,8 @@ class Stepper:
         history = np.concatenate([begin[None], stages])[..., :FAR] * masses[:, None, :, None, None]
         errors = np.abs(np.tensordot(method.last_mode, history, 1)).sum(-1) * self._lasting(stack, start, end)
         allowed = course.slack * course.tolerance.allowed(stages[-1, ..., :FAR].sum(-1).max(2, keepdims=True))
-        allowed /= np.where(masses[0] < 1, _NEWBORN, 1)[:, None]
+        allowed /= np.where(masses[0] < 1, _NEWBORN_AT_JUMP if course.fronts.have_jumps else _NEWBORN, 1)[:, None]
+        self._opens = bool((masses[0] < _OPENING).any())
         wanted = (last.edges[:-1] < course.reach) & ~_closing(edges)
         excess = float(np.nan_to_num((errors / allowed)[:, wanted].max(), nan=1e30))
         if not converged:

@@ -11,7 +11,7 @@ from ...grids.mesh import Mesh
 from ..boundary.elimination import eliminate
 from ..boundary.problem import Field, Setting
 from ..boundary.profile import Profile
-from ..operator import discretise
+from ..operator import Operator, discretise
 from .finite import FiniteProblem, by_cause, finite_profile
 from .fronts import Fronts
 from .inversion import Inversion
@@ -46,7 +46,6 @@ class TransformProblem(FiniteProblem):
         return (self.horizon, 0.7 * self.horizon, 0.5 * self.horizon) if self.band else (self.horizon,)
 
     def solve(self, mesh: Mesh, setting: Setting, advance: Callable[[int], None]) -> Field:
-        level = self.level(setting)
         damping = min(math.log(20 / self.tolerance.atol), _MOST_DAMPING)
         terms = round(
             damping * (2.6 if self.band else 1.6) * _TERMS_PER_EFFORT ** (setting.effort + self.leaves_fronts)
@@ -55,14 +54,7 @@ class TransformProblem(FiniteProblem):
         terms += round(_TERMS_PER_RADIAN * frequency * self.horizon)
         inversion = Inversion(self.horizon, damping, terms, smoothed)
         frequency = math.pi * (terms - smoothed / 2) / self.horizon
-        operator = discretise(level.equation, mesh)
-        sources = operator.sources(np.ones((level.equation.states.size, 1)))
-        switches = (np.abs(level.long_run.laws) @ np.abs(level.equation.states.generator.diagonal())).max()
-        if (len(sources) > _FEW_STATES or operator.looks_ahead) and switches * self.horizon < _MOST_SWITCHES:
-            allowed = _KRYLOV_SHARE * self.tolerance.atol
-            transforms = by_krylov(operator, sources, inversion, self.times, allowed, advance)
-        else:
-            transforms = Transforms(eliminate(operator, level.long_run, sources, inversion.rates, advance))
+        operator, transforms = self.transforms(mesh, setting, inversion, advance)
 
         @functools.lru_cache(maxsize=4)
         def at(t: float) -> Profile:
@@ -75,3 +67,15 @@ class TransformProblem(FiniteProblem):
             return replace(profile, work=transforms.work)
 
         return at
+
+    def transforms(
+        self, mesh: Mesh, setting: Setting, inversion: Inversion, advance: Callable[[int], None]
+    ) -> tuple[Operator, Transforms]:
+        level = self.level(setting)
+        operator, states = discretise(level.equation, mesh), level.equation.states
+        sources = operator.sources(np.ones((states.size, 1)))
+        switches = (np.abs(level.long_run.laws) @ np.abs(states.generator.diagonal())).max() * self.horizon
+        if (states.size > _FEW_STATES or operator.looks_ahead) and switches < _MOST_SWITCHES:
+            allowed = _KRYLOV_SHARE * self.tolerance.atol
+            return operator, by_krylov(operator, sources, inversion, self.times, allowed, advance)
+        return operator, Transforms(eliminate(operator, level.long_run, sources, inversion.rates, advance))
