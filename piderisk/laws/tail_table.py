@@ -136,8 +136,8 @@ class TailTable:
 def _unresolved(sf: Callable[[Array], Array], left: Array, width: Array, top: Array, scale: float) -> Array:
     # The ends are read too, since a narrow law can fall entirely between an edge and the first node.
     last = np.abs(sf(left[:, None] + width[:, None] * _WITH_ENDS) @ _MISFIT).sum(1)
-    # Near a singularity nothing converges, but there the cell's whole error becomes rounding.
-    return (last > _RESOLUTION * top) & (last * width > 1e-17 * top * np.maximum(left, scale))
+    # Near a singularity nothing converges, but there the cell's whole error becomes rounding: of S at 0, else of y.
+    return (last > _RESOLUTION * top) & (last * width > top * np.maximum(4e-15 * left, 1e-17 * scale))
 
 
 def _first_edges(sf: Callable[[Array], Array], scale: float, breaks: Array) -> Array:

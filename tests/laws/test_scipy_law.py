@@ -176,3 +176,10 @@ def test_a_density_that_is_too_slow_is_refused(monkeypatch):
 def test_a_bad_distribution_is_refused(make, message):
     with pytest.raises(ModelError, match=message):
         law_of(make()).sf(1)
+
+
+@pytest.mark.parametrize("law", [stats.beta(2.3, 0.83), stats.beta(2, 5), stats.genpareto(-0.46)])
+def test_rounding_near_the_end_of_a_support_is_not_taken_for_detail(law):
+    table = as_law(law, "claims").table
+    assert len(table.edges) < 300
+    assert table.power_moment(1, INF) == pytest.approx(law.mean(), rel=1e-13)
