@@ -16,7 +16,8 @@ from .layout import Layout, find_layout, listed
 from .rows import Row, sample
 from .totals import Totals
 
-_CHUNK_CELLS = 4_000  # converted at once; more would only keep the garbage collector busy
+_CHUNK_ROWS = 600  # converted at once; 700 new lists would set off the garbage collector
+_CHUNK_CELLS = 100_000  # bounds the memory of a very wide table
 _PADDING = " \t\n\xa0\u202f\u200b\ufeff\x1a"
 _FORMULAS = "A formula counts as blank until a spreadsheet has saved its value. "
 
@@ -43,7 +44,7 @@ def read_column(rows: Iterator[Row], options: Options, delimiter: str | None) ->
     currencies: dict[int, set[str]] = {k: set() for k in _currency_columns(head, layout)}
     rows, first = itertools.chain(head[layout.start :], rows), layout.start + 1
     lengths: set[int] = set()
-    size = _CHUNK_CELLS // max(map(len, head)) + 1
+    size = min(_CHUNK_ROWS, _CHUNK_CELLS // max(map(len, head)) + 1)
     while chunk := list(itertools.islice(rows, size)):
         cells = _cells(chunk, layout.column)
         places, first = np.arange(first, first + len(chunk)), first + len(chunk)
