@@ -18,6 +18,10 @@ class Kinks:
     places: Array
     widest: Array
 
+    def with_edge(self, place: float) -> "Kinks":
+        at = self.places.searchsorted(place)
+        return Kinks(np.insert(self.places, at, place), np.insert(self.widest, at, 0))
+
     def next_edge(self, left: float, width: float) -> float:
         """The right edge of a panel from `left`: as near to `width` as the kinks allow."""
         if not len(self.places):

@@ -26,3 +26,12 @@ def test_merging_atoms_spares_a_power_tail_on_the_integers():
     expected = ruin_probability(sizes, chances / chances.sum(), 0.3, u)
     curve = pr.solve(pr.RiskModel(stats.zipf(power), loading=0.3))
     np.testing.assert_array_less(np.abs(curve(u) - expected), curve.error(u) + 1e-7 * expected)
+
+
+def test_a_sample_under_a_huge_loading_stays_between_its_exponential_bounds():
+    # Claims up to m give exp(-R (u + m)) <= ψ(u) <= exp(-R u). The curve falls in cliffs, which pass for exponentials.
+    losses, loading, u = np.random.default_rng(1).lognormal(size=60), 1e4, np.array([20.0, 40.0])
+    premium = (1 + loading) * losses.mean()
+    rate = optimize.brentq(lambda r: np.expm1(r * losses).mean() - premium * r, 0.1, 5)
+    logs = np.log(pr.solve(pr.RiskModel(losses, loading=loading))(u))
+    assert (-rate * (u + losses.max()) < logs).all() and (logs < -rate * u).all()

@@ -20,6 +20,7 @@ from .steps import Restoration
 
 _STEP_SHARE, _CLOSURE_SHARE, _CONTINUATION_SHARE = 0.4, 0.02, 0.3  # of the tolerance
 _FOLDINGS = 690.0  # from 1 down to 1e-300
+_TELLING_FOLDINGS = 0.5  # over shorter panels any curve passes for an exponential
 _QUADRATURE_ERROR = 1.2e-14  # of the claim integral, rounding included
 _VARIANT_WEIGHTS = np.array([1, _QUADRATURE_ERROR / NUDGE])
 _PANELS_PER_CLOSURE = 8  # for a law of many atoms, whose batches are short
@@ -178,6 +179,8 @@ class MarchSolution:
             return None
         rates = decay_rates(edges, (sums_from_right(front.masses[-2:]) + closure.mass).T)
         rate, inherent = rates[0, 1], np.abs(rates[1:, 1] - rates[0, 1]) @ _VARIANT_WEIGHTS
+        if not rate * np.diff(edges).min() > _TELLING_FOLDINGS:
+            return None
         room, drift = max(_CONTINUATION_SHARE * self.rtol * rate / _FOLDINGS, inherent), 2 * abs(rates[0, 0] - rate)
         if not drift < room or not (drift := drift + bending(self.outlook, edges[-1], rate)) < room:
             return None

@@ -41,6 +41,9 @@ class Stepper:
         drift, rate = outlook.drifts[0, start], equation.claim_rates[0] * outlook.speed[start]
         length = min(max(drift / rate, 0.3 * unit), 100 * unit) if rate else unit
         self.kinks = find_kinks([law] if law else [], breaks[breaks > 1e-13 * front.origin], length, rtol, ORDER)
+        if law and law.has_many_atoms:
+            # Under a large loading g all but vanishes after the last atom, and a smeared step would outweigh it.
+            self.kinks = self.kinks.with_edge(law.atoms[0][-1])
 
         first = min(1.5 * unit, law.smooth_start(rtol) if law else math.inf)
         if front.first_noise and drift:
