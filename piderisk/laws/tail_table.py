@@ -52,8 +52,9 @@ class TailTable:
             fresh = None
             for _ in range(60):
                 values = sf(edges)
-                alive = np.count_nonzero(values > TINY) + 1
-                edges, values = edges[: max(alive, 2)], values[: max(alive, 2)]
+                # By position, since rounding near the end of a support may put zeros among the values.
+                alive = int(np.flatnonzero(values > TINY).max(initial=0)) + 2
+                edges, values = edges[:alive], values[:alive]
                 parts = _parts_needed(sf, edges, values, scale, fresh)
                 if parts.max() == 1 or len(edges) > _MAX_CELLS + len(breaks):
                     break
@@ -118,8 +119,8 @@ class TailTable:
             underflows = self.values[-2] < 1e-250
             if r <= 0 or not underflows:
                 return total
-            # What lies beyond the underflow, from the tail's last rate of decay.
-            rate = np.log(self.values[-3] / self.values[-2]) / (self.edges[-2] - self.edges[-3])
+            # What lies beyond the underflow, from the tail's last rate of decay; at a support's end, a vast one.
+            rate = abs(np.log(self.values[-3] / self.values[-2])) / (self.edges[-2] - self.edges[-3])
             last = np.exp(r * self.edges[-1] + np.log(self.values[-2]) - rate * (self.edges[-1] - self.edges[-2]))
             return float(total + last / (rate - r)) if rate > r else total if last < 1e-17 * r * total else math.inf
 
@@ -166,5 +167,6 @@ def _parts_needed(
     by_drop = np.minimum(np.log(np.maximum(top, TINY) / np.maximum(bottom, TINY)) / _MAX_LOG_DROP, 63).astype(int) + 1
     by_drop[bottom <= TINY] = np.where(top[bottom <= TINY] > 1e-290, 4 * by_drop[bottom <= TINY], 1)
     needed = np.maximum(by_drop, 1 + _unresolved(sf, left, width, top, scale))
-    parts[cells] = np.where((width > 1e-14 * left) & (top > 1e-290), needed, 1)
+    needed = np.minimum(needed, np.maximum(width / (1e-14 * left), 1))
+    parts[cells] = np.where(top > 1e-290, needed, 1)
     return parts

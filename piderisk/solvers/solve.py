@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .. import checks
+from ..arguments import checked_horizon
 from ..errors import ModelError, shown
 from ..grids.mesh import Grid, check_size
 from ..models import RiskModel
@@ -25,11 +26,7 @@ def solve(
     horizon, 1e-7 with Lévy terms, 1e-6 for observed losses, Cox arrivals and general waits, and 1e-6 (plus 1e-8
     absolute) for a finite horizon. `grid` fixes the panels, which are otherwise adaptive.
     """
-    if not isinstance(model, RiskModel):
-        raise ModelError(f"model: {shown(model)} is not a RiskModel. Build one, or read a file with load(path).")
-    horizon = checks.number(horizon, "horizon", checks.NON_NEGATIVE_OR_INFINITE)
-    if horizon == math.inf and "t" in model.variables:
-        raise ModelError("horizon: the model depends on t, so ruin needs a time limit. Give one, such as horizon=1.")
+    horizon = checked_horizon(model, horizon)
     if grid is not None:
         if not isinstance(grid, Grid):
             raise ModelError(

@@ -183,3 +183,13 @@ def test_rounding_near_the_end_of_a_support_is_not_taken_for_detail(law):
     table = as_law(law, "claims").table
     assert len(table.edges) < 300
     assert table.power_moment(1, INF) == pytest.approx(law.mean(), rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "scale"),
+    [(0.6548428414786519, 5.6210293617637745, 1), (0.9332249754754652, 5.983817655876783, 1), (3.75, 20.8, 8.3)],
+)
+def test_a_bounded_law_has_exponential_moments_despite_rounding_at_its_end(a, b, scale):
+    law, expected = as_law(stats.beta(a, b, scale=scale), "claims"), special.hyp1f1(a, a + b, 2)
+    assert 1 + law.mgf_less_one(2 / scale) == pytest.approx(expected, rel=1e-12)
+    assert law.expect(lambda y: np.exp(2 * y / scale)) == pytest.approx(expected, rel=1e-12)
