@@ -65,7 +65,7 @@ class TailTable:
                 far = scale * _FAR_LADDER
                 far = far[(far > edges[-1]) & (far < 1e300)]
                 far_values = sf(far)
-                alive = np.count_nonzero(far_values > TINY) + 1
+                alive = int(np.count_nonzero(far_values > TINY)) + 1
                 edges, values = np.append(edges, far[:alive]), np.append(values, far_values[:alive])
         return cls(sf, edges, values)
 
