@@ -38,6 +38,7 @@ _COX = Curve(
     100,
     {0: 2 / 3, 1: 0.5398891545540776, 10: 0.11989021603471753, 50: 3.2706355654158343e-4, 100: 2.1889658876627007e-7},
 )
+_COX_FAR = {100.0: 2.1889658876627007e-7, 300.0: 4.4244728836e-20, 1000.0: 1.6430455496e-64}
 _RENEWAL_IN_R = (
     "'phase-type', list(prob = c(0.5614, 0.4386), rates = rbind(c(-8.64, 1.997), c(0.101, -1.095))), "
     "'Erlang', list(shape = 3, rate = 4)"
@@ -52,5 +53,5 @@ def rows() -> Iterator[Row | Skipped]:
 
     cox, poisson = _COX.cost(), Curve(_poisson, _COX.upper, pr.exact.dufresne_gerber(_poisson())).cost()
     yield Row("Cox, intensity z², u to 100", cox, "Poisson at the mean rate", poisson, None, _MEGABYTES, _COX_RTOL)
-    longer = replace(_COX, upper=1000).cost()
+    longer = replace(_COX, upper=1000, truth=_COX_FAR).cost()
     yield Row("Cox, intensity z², u to 1,000", longer, "a tenth of the range", cox, 3, _MEGABYTES, _COX_RTOL)

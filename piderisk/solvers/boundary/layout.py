@@ -120,12 +120,15 @@ class Layout:
         if self.is_singular:
             # Whatever happens on the first panel acts like moving the boundary by its width.
             first = min(first, self.rtol * low)
+        # These bring a power tail that takes over from a steeper fall, and a second try would cost more.
+        caution = 0.6 if equation.return_jumps else 0.8 if equation.is_stable.any() and equation.claims else 1.0
         edges, corner, last = [0.0], 0.0, 0.0
         while edges[-1] < end and len(edges) < _MOST_LAID_PANELS:
             x = edges[-1]
             # Where the curve is not asked for, or is still close to its value at 0, panels may grow faster.
             early = x < low / 30 or (x < 1e-3 * equation.unit < self._layer(0) / 30 and not self.is_singular)
-            geometric = max(first, (2 * ratio + 1 if early else 2 * ratio if x > reach else ratio) * (x - corner))
+            usual = ratio * (caution if x > 3 * equation.unit else 1)
+            geometric = max(first, (2 * ratio + 1 if early else 2 * ratio if x > reach else usual) * (x - corner))
             limit = widest(x)
             width = (
                 min(geometric, limit)

@@ -24,6 +24,7 @@ _COARSE_SLACK = 35.0  # a smooth panel's local bound falls by more than this whe
 # Only the moments of a panel's error reach other panels, and those are far smaller than the error itself.
 _BEYOND_SLACK, _BELOW_SLACK = 30.0, 100.0
 _MOST_STEPS, _MOST_ROUNDS, _MOST_PANELS = 4, 30, 480
+_SPARE_PANELS = 12  # kept for moving the far end
 _MOST_WORK, _FURTHER_WORK = 1.5e12, 9e11  # floating-point operations: for one rung, and for one of a ladder's many
 _FEW_MORE = 1.1
 _SLOWEST = 0.9  # ratio of one gap to the one before
@@ -149,7 +150,10 @@ class Refinement:
                         setting = replace(setting, effort=effort)
                         continue
             yield fine, setting
-            if setting.level == _MOST_STEPS or (setting.level and work + 2 * cost > budget):
+            is_full = (
+                self._stepped and mesh.cells >= _MOST_PANELS - 2 * _SPARE_PANELS
+            )  # a higher order is no use to kinks
+            if setting.level == _MOST_STEPS or (setting.level and (is_full or work + 2 * cost > budget)):
                 return
             mesh, kept = Mesh(mesh.edges, mesh.order + _ORDER_STEP), None
             setting = replace(setting, level=setting.level + 1)
@@ -185,15 +189,22 @@ class Refinement:
             np.vstack([getattr(line, name) for line in lines]) for name in ("local_error", "far_error", "time_error")
         )
         wanted = mesh.edges[:-1] < self.rung.reach
-        stepped = any(law.has_many_atoms for law, _ in profile.operator.equation.claims)
+        largest = [law.atoms[0][-1] for law, _ in profile.operator.equation.claims if law.has_many_atoms]
         values = np.vstack([line.at_nodes for line in lines])
         # What is only rounding, or only the error in time, does not shrink with the panel.
         noise = _ROUNDING * np.abs(values).max(2) + 3 * time
-        slack = _COARSE_SLACK if is_coarse and not stepped else 1
+        # Many atoms leave weak kinks, which a higher order hardly helps, up to about twice the largest.
+        slack = np.where(is_coarse & (mesh.edges[:-1] >= 2 * max(largest, default=0)), _COARSE_SLACK, 1)
+        if not is_coarse and self.problem.times[0] == math.inf:
+            slack = np.where(wanted, 1, _COARSE_SLACK)  # what those beyond pass on shows in the gap
         excess = np.nan_to_num(local / (_LOCAL_SHARE * slack * allowed + noise), nan=1e30)
         worst = excess.argmax(0), np.arange(mesh.cells)
         edges = split(
-            mesh, excess[worst], np.vstack([line.smooth for line in lines])[worst], stepped, _MOST_PANELS - 12
+            mesh,
+            excess[worst],
+            np.vstack([line.smooth for line in lines])[worst],
+            bool(largest),
+            _MOST_PANELS - _SPARE_PANELS,
         )
         far_excess = np.nan_to_num(far / (_FAR_SHARE * allowed), nan=0)[:, wanted].max()
         if far_excess > 1:

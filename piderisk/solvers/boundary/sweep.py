@@ -18,7 +18,7 @@ from .sections import Sections, low_rank
 
 _SAME_BLOCK = 3e-14  # equal panels under constant coefficients differ by rounding, and share one factorisation
 _SLOWNESS = 4.0  # of the sweep's small products, beside one large one
-_FUTURE_SHARE, _FINEST_FUTURE = 1e-2, 1e-13  # of the tolerance, for what upward jumps are allowed to miss
+_FUTURE_SHARE, _FINEST_FUTURE = 1e-3, 1e-13  # of the tolerance, for what upward jumps are allowed to miss
 
 
 class Sweep:

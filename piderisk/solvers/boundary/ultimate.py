@@ -32,7 +32,7 @@ _SUSTAINED_FOLDINGS = 0.215  # for each node
 _VANISHED = 2000.0  # guessed e-foldings; 1e-300 is 691 true ones, so the guess may be wrong nearly threefold
 _MANY_STATES, _CAUTION = 8, 0.82  # with many states a second try costs more than this share of each panel's width
 _SHALLOW, _GROWING = 3e-11, 1.25  # the depth that the first grid serves, and a notable growth of its size
-_LEAST_GROWTH = 1.7  # of the mesh's end, when it moves
+_LEAST_GROWTH, _BOLDEST_GROWTH = 1.7, 12.0  # of the mesh's end, when it moves
 _WORK_PER_WEIGHT, _MOST_ENTRIES = 5e3, 1e8
 _NO_DISCOUNT = np.array([1e-290])  # keeps a state in which nothing ever happens from making the system singular
 
@@ -177,6 +177,8 @@ class UltimateProblem:
         goal = max(decay.reserve_at(decay.foldings_at(end) + more) for decay in self._decays)
         ratio = 1 + panel_ratio(order, self.rtol)
         growth = max(_LEAST_GROWTH, min(goal / end, excess * 10, 1e8, end / self.first.equation.unit + 10))
+        if self.model.environment.is_gridded:  # long spells of high rates may give a heavier tail than the guess knows
+            growth = max(growth, min(excess**0.2, _BOLDEST_GROWTH))
         count = max(3, math.ceil(math.log(growth) / math.log(ratio)))
         further = end * growth ** (np.arange(1, count + 1) / count)
         return self._layout.resolved(np.append(end, further[further < FARTHEST * self.first.equation.unit]), order)[1:]
