@@ -5,9 +5,10 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from ..arrays import Array
+from ..solvers.horizon.krylov import gmres
+from ..solvers.horizon.radau import radau
 from .equation import Equation
 from .resolvent import Solver, elimination_cost, exact_solver, rough_solver
 from .system import System
@@ -29,13 +30,12 @@ class StepFailed(ArithmeticError):
 @cache
 def _rule() -> tuple[Array, Array, Array]:
     """The stage times, the matrix of the rule, and a triangular matrix close to it (Weiser's LU trick)."""
-    roots = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real)
-    integrals = legendre.legval(roots, legendre.legint(np.eye(STAGES), lbnd=-1)).T / 2
-    matrix = integrals @ np.linalg.inv(legendre.legvander(roots, STAGES - 1))
+    method = radau(STAGES)
+    matrix = np.linalg.inv(method.derivative[:, 1:])
     upper = matrix.T.copy()
     for k in range(STAGES - 1):
         upper[k + 1 :] -= np.outer(upper[k + 1 :, k] / upper[k, k], upper[k])
-    return (roots + 1) / 2, matrix, np.tril(upper.T)
+    return method.points[1:], matrix, np.tril(upper.T)
 
 
 def march(equation: Equation, times: Array, steady: bool) -> Iterator[Array]:
@@ -88,8 +88,6 @@ def _step(equation: Equation, y: Array, now: float, h: float, exact: bool, halvi
 
 def _collocate(systems: list[System], solvers: list[Solver], y: Array, h: float, restarts: int = 2) -> Array | None:
     """Solve Y_j = y + h Σ a_jk A_k Y_k by GMRES, preconditioned with the triangular rule. None if it stalls."""
-    from scipy.sparse.linalg import LinearOperator, gmres
-
     _, matrix, triangle = _rule()
 
     def sweep(right: Array) -> Array:
@@ -106,13 +104,8 @@ def _collocate(systems: list[System], solvers: list[Solver], y: Array, h: float,
         return sweep(stages - h * matrix @ np.array(slopes))
 
     first = sweep(np.tile(y.ravel(), (STAGES, 1)))
-    operator = LinearOperator((len(first), len(first)), equations, dtype=float)
-    stages, failed = first, 0
-    # SciPy 1.12 divides by the first residual, which is 0 for a reserve at rest.
-    if (operator @ first - first).any():
-        stages, failed = gmres(
-            operator, first, first, rtol=0, atol=_RESIDUAL, restart=_KRYLOV_VECTORS, maxiter=restarts
-        )
-    if failed and not np.linalg.norm(equations(stages) - first) < 100 * _RESIDUAL:
+    correction, converged = gmres(equations, first - equations(first), _RESIDUAL, _KRYLOV_VECTORS, restarts)
+    stages = first + correction
+    if not (converged or np.linalg.norm(equations(stages) - first) < 100 * _RESIDUAL):
         return None
     return stages[-y.size :].reshape(y.shape)

@@ -16,7 +16,7 @@ from ..jump_law import JumpLaw
 _PROBES_PER_CELL = 20
 _TOWARDS_ZERO = np.array([1e-9, 1e-4, 0.02])
 _ROUNDING = 2e-15  # of a kernel, which large shares magnify
-_MOST_KERNELS, _MOST_BYTES = 64, 2e8
+_MOST_KERNELS, _MOST_BYTES = 32, 2e8  # a blend of more kernels costs nearly as much as a new one
 
 Kernel = tuple[Array, Array]  # the matrix and its sources
 

@@ -1,4 +1,4 @@
-"""The transforms at all discount rates from one real factorisation, by Arnoldi's method on its inverse.
+"""Krylov spaces: GMRES for a step's stages, and the transforms at all discount rates from one real factorisation.
 
 With B = (shift - L)^-1, the transform at the rate q is (1 + (q - shift) B)^-1 B sources. All lie in one Krylov space.
 """
@@ -67,6 +67,20 @@ def by_krylov(
         return result.reshape(-1, *sources.shape)
 
     return Transforms(expanded(found), expanded(gaps), _SLOWNESS * (factors.work + space.size * factors.work_per_solve))
+
+
+def gmres(
+    system: Callable[[Array], Array], right: Array, residual: float, vectors: int, restarts: int
+) -> tuple[Array, bool]:
+    """The x with system(x) = right, and whether what is left of that has a norm below `residual`."""
+    from scipy.sparse import linalg
+
+    if not right.any():  # SciPy 1.12 divides by the first residual
+        return right, True
+    shape = right.shape
+    matrix = linalg.LinearOperator((right.size,) * 2, lambda flat: system(flat.reshape(shape)).ravel(), dtype=float)
+    solved, failed = linalg.gmres(matrix, right.ravel(), rtol=1e-13, atol=residual, restart=vectors, maxiter=restarts)
+    return solved.reshape(shape), not failed
 
 
 class _Arnoldi:

@@ -29,7 +29,8 @@ _LONGEST = 1.5  # in horizons; what a longer spell does is too late to disturb t
 _ROUGH, _ROUGH_PER_LEVEL = 1e-8, 0.1  # the part of a panel's weights that P's polynomial may leave out
 _MOST_PANELS, _PANELS_PER_RATE = 40, 0.5  # for each level
 _MOST_EFFORT = 4  # the work grows as the square of the rates
-_MOST_NODES = 600  # the work grows as their cube, and beyond this a grid of the spells costs less
+_LOW_ORDER = 7
+_MOST_NODES = 700  # the work grows as their cube, and beyond this a grid of the spells costs less
 _BATCH_BYTES = 2e8
 _SLOWNESS = 6.0  # counted operations for each one in a product, so that refinement ends within seconds
 
@@ -41,6 +42,11 @@ class RenewalProblem(TransformProblem):
     @property
     def most_effort(self) -> int:
         return min(super().most_effort, _MOST_EFFORT)
+
+    @property
+    def order(self) -> int | None:
+        """Among the weak kinks of observed losses, a high order gains nothing."""
+        return _LOW_ORDER if self.first.equation.claims[0][0].has_many_atoms else None
 
     def transforms(
         self, mesh: Mesh, setting: Setting, inversion: Inversion, advance: Callable[[int], None]

@@ -83,12 +83,13 @@ class HorizonSolution:
         return self._on_lattice(t) or self._remembered("serving", t, lambda: self._transform_first(t) or self.at(t))
 
     def _by_spells(self, spells: Spells, t: float) -> BoundarySolution:
-        """Observed losses and stable motion can take more panels than dense matrices afford."""
+        """Stable motion, and observed losses that no wait smooths, take more panels than dense matrices afford."""
         equation, calendar = self._first.equation, Calendar.of(spells, t)
-        has_many_atoms = equation.claims[0][0].has_many_atoms
-        if calendar and not (has_many_atoms and (spells.are_under_way or not spells.end_in_claims)):
+        if equation.claims[0][0].has_many_atoms and (spells.are_under_way or not spells.end_in_claims):
+            return self.at(t)
+        if calendar:
             return self._solution(CalendarProblem(self._first, self._tolerance, t, calendar, self._fronts(t)), 1)
-        if has_many_atoms or equation.is_stable.any():
+        if equation.is_stable.any():
             return self.at(t)
         problem = partial(RenewalProblem, self._first, self._tolerance, spells=spells)
         return self._by_transform(f"band of spells {spells.are_under_way}", t, problem, 1)

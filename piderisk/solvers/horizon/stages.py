@@ -8,13 +8,14 @@ from ...arrays import Array
 from ...grids.mesh import Mesh
 from ..operator import Operator
 from .factors import DenseFactors, PanelFactors, shifted_factors
+from .krylov import gmres
 from .radau import Radau
 from .stack import Stack
 
 _DIRECT_BLOCK = 260  # unknowns in a panel, all stages counted, up to which elimination beats iteration
 LARGEST_BLOCK = 900  # the same on a moving mesh, where no one time's operator stands for the step
 _DENSE_SIZE = 3000
-_MOST_ITERATIONS = 45
+_KRYLOV_VECTORS, _KRYLOV_BYTES = (45, 130), 2e8  # an early restart stalls on the stiff states of general waits
 _REUSED_SHIFTS = 2.2  # factors serve steps this many times longer or shorter than their own
 _GROWING = 0.3  # a panel that starts a step below this share of its width takes its mass along, not its values
 
@@ -74,8 +75,12 @@ class StageSolver:
                 return factors.solve(values.reshape(shape)).reshape(values.shape)
         else:
             roughly = self._frozen(middle, mesh, self._method.shift / step, dense)
-        correction, converged = _gmres(
-            lambda scaled: roughly(system(scaled * allowed)) / allowed, roughly(right - system(guess)) / allowed
+        correction, converged = gmres(
+            lambda scaled: roughly(system(scaled * allowed)) / allowed,
+            roughly(right - system(guess)) / allowed,
+            right.size**0.5,  # a root mean square of 1
+            int(np.clip(_KRYLOV_BYTES / right.nbytes, *_KRYLOV_VECTORS)),
+            restarts=2,
         )
         if not converged:
             self._kept = None
@@ -98,12 +103,3 @@ class StageSolver:
             return np.moveaxis(solved.reshape(side_by_side.shape), -1, 0)
 
         return roughly
-
-
-def _gmres(system: Callable[[Array], Array], right: Array) -> tuple[Array, bool]:
-    """Until the root mean square of the residual is 1."""
-    from scipy.sparse.linalg import LinearOperator, gmres
-
-    matrix = LinearOperator((right.size,) * 2, lambda flat: system(flat.reshape(right.shape)).ravel(), dtype=float)
-    solved, failed = gmres(matrix, right.ravel(), rtol=1e-13, atol=right.size**0.5, restart=_MOST_ITERATIONS, maxiter=2)
-    return solved.reshape(right.shape), not failed

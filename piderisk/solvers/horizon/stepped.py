@@ -25,6 +25,7 @@ from .stepping import Course, Stepper
 
 # The end of a step is right to twice the order of its inside, so the inside may miss the tolerance by this much.
 _SLACK, _SLACK_PER_LEVEL = 100.0, 0.25
+_WAITS_SLACK = 40.0  # within a step, even the mean over a wait shows ripples that leave no trace at its end
 _MANY_STATES, _MANY_FRONTS = 12, 14
 # Shares of the tolerance for what two solves have in common: faint fronts, and where the iterations stop.
 _COMMON_RTOL, _COMMON_ATOL = 0.03, 0.05
@@ -112,12 +113,16 @@ class SteppedProblem(FiniteProblem):
 
     def solve(self, mesh: Mesh, setting: Setting, advance: Callable[[int], None]) -> Field:
         level = self.level(setting)
-        importance = np.ones(level.equation.states.size)
-        if self.model.environment.has_z:
-            # The far states of a Cox diffusion are seldom visited.
-            visits = np.abs(level.long_run.laws[0]) + np.abs(level.equation.states.weights(setting.start))
+        importance, watched = np.ones(level.equation.states.size), None
+        if self.model.environment.is_gridded:
+            # The far states of a Cox diffusion are seldom visited, and so are those of very short or long waits.
+            laws = np.array([level.long_run.laws[0], level.equation.states.weights(setting.start)])
+            visits = np.abs(laws).sum(0)
             importance = np.clip(np.sqrt(10 * visits / visits.max()), 1e-4, 1)
+            # ψ is rough where the time that remains of a wait equals that to the horizon, but its mean is not.
+            watched = None if self.model.environment.has_z else laws
         method, slack = radau(self._stages(setting.level)), _SLACK * _SLACK_PER_LEVEL**setting.level
+        slack *= 1 if watched is None else _WAITS_SLACK
         stepper = Stepper(
             Course(
                 level.equation,
@@ -129,6 +134,7 @@ class SteppedProblem(FiniteProblem):
                 slack,
                 setting.rung.reach,
                 importance,
+                watched,
                 self._blends(mesh, setting.level),
             )
         )

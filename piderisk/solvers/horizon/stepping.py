@@ -20,7 +20,7 @@ from .radau import Radau
 from .stack import Stack
 from .stages import StageSolver, growing
 
-_MOST_WORK = 2.5e11  # floating-point operations, after which steps are no longer refused and their errors add up
+_MOST_WORK = 4e11  # floating-point operations, after which steps are no longer refused and their errors add up
 _HURRIED_STEPS = 25
 _MOST_GROWTH, _MOST_SHRINKAGE, _SAFETY = 5.0, 0.03, 0.8
 _AT_FRONT = 2e-12  # relative
@@ -47,6 +47,7 @@ class Course:
     slack: float
     reach: float
     importance: Array  # of each state's errors
+    watched: Array | None  # laws over the states, if only the errors of these means count
     blends: dict[object, Blends]
 
 
@@ -112,8 +113,11 @@ class Stepper:
         )
 
         history = np.concatenate([begin[None], stages])[..., :FAR] * masses[:, None, :, None, None]
-        errors = np.abs(np.tensordot(method.last_mode, history, 1)).sum(-1) * self._lasting(stack, start, end)
-        allowed = course.slack * course.tolerance.allowed(stages[-1, ..., :FAR].sum(-1).max(2, keepdims=True))
+        lasting = self._lasting(stack, start, end)
+        if course.watched is not None:
+            history, lasting = np.einsum("ws,ts...->tw...", course.watched, history), lasting.max(0)
+        errors = np.abs(np.tensordot(method.last_mode, history, 1)).sum(-1) * lasting
+        allowed = course.slack * course.tolerance.allowed(np.abs(history[-1].sum(-1)).max(2, keepdims=True))
         allowed /= np.where(masses[0] < 1, _NEWBORN_AT_JUMP if course.fronts.have_jumps else _NEWBORN, 1)[:, None]
         self._opens = bool((masses[0] < _OPENING).any())
         wanted = (last.edges[:-1] < course.reach) & ~_closing(edges)
