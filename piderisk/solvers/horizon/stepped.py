@@ -26,6 +26,7 @@ from .stepping import Course, Stepper
 # The end of a step is right to twice the order of its inside, so the inside may miss the tolerance by this much.
 _SLACK, _SLACK_PER_LEVEL = 100.0, 0.25
 _WAITS_SLACK = 40.0  # within a step, even the mean over a wait shows ripples that leave no trace at its end
+_SMOOTH_SLACK = 2.0  # at each of the first two levels, where no layer or front spoils that order
 _MANY_STATES, _MANY_FRONTS = 12, 14
 # Shares of the tolerance for what two solves have in common: faint fronts, and where the iterations stop.
 _COMMON_RTOL, _COMMON_ATOL = 0.03, 0.05
@@ -99,6 +100,12 @@ class SteppedProblem(FiniteProblem):
         apart = np.abs(np.subtract.outer(standing, self._last_fronts)).min(1) > 1e-9 * standing
         return with_edges(edges, np.append(standing[apart], self._last_fronts), scale)
 
+    @cached_property
+    def _starts_smoothly(self) -> bool:
+        equation = self.first.equation
+        is_noisy = equation.has_levy_terms or any(outlook.half_variances.any() for outlook in self.outlooks)
+        return not (is_noisy or equation.model.environment.is_gridded or self.fronts.families.members)
+
     def _blends(self, mesh: Mesh, level: int) -> dict[object, Blends]:
         """The first solve builds its kernels at the order of the second, which then takes them over."""
         blends = self._spare_blends.pop((mesh.edges.tobytes(), mesh.order), None)
@@ -121,15 +128,16 @@ class SteppedProblem(FiniteProblem):
             importance = np.clip(np.sqrt(10 * visits / visits.max()), 1e-4, 1)
             # ψ is rough where the time that remains of a wait equals that to the horizon, but its mean is not.
             watched = None if self.model.environment.has_z else laws
-        method, slack = radau(self._stages(setting.level)), _SLACK * _SLACK_PER_LEVEL**setting.level
-        slack *= 1 if watched is None else _WAITS_SLACK
+        slack = _SLACK * _SLACK_PER_LEVEL**setting.level * (1 if watched is None else _WAITS_SLACK)
+        if self._starts_smoothly:
+            slack *= _SMOOTH_SLACK ** min(1 + setting.level, 2)
         stepper = Stepper(
             Course(
                 level.equation,
                 self.fronts,
                 self.follows_fronts,
                 mesh,
-                method,
+                radau(self._stages(setting.level)),
                 self.tolerance,
                 slack,
                 setting.rung.reach,
