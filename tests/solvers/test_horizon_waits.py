@@ -47,6 +47,10 @@ def test_gamma_waits_from_broad_to_nearly_constant(shape, horizon):
     assert_holds(solved(pr.Gamma(shape, 1 / shape), horizon), under_gamma_waits(shape, horizon))
 
 
+def test_a_huge_reserve_is_safe_under_general_waits():
+    assert_holds(solved(pr.Gamma(2.5, 0.4), 4), 0, np.array([1e3, math.inf]))
+
+
 @pytest.mark.parametrize("horizon", [0.999, 1, 5, 5.5, 300])
 def test_a_claim_on_the_horizon_counts_in_full(horizon):
     expected = sum((ruined_by_claim(n, n) for n in range(1, int(horizon) + 1)), 0 * RESERVES)

@@ -13,11 +13,12 @@ import numpy as np
 from ...arrays import Array
 from ...grids.mesh import Mesh
 from ...grids.panel import reference_panel
-from ..boundary.problem import Setting
+from ..boundary.problem import Rung, Setting
 from ..jump_law import JumpLaw
 from ..operator import Operator
 from .inversion import Inversion
 from .krylov import Transforms
+from .moving import with_edges
 from .spells import WAYS, Spells, doublings, flushed, halvings, taylor_terms
 from .transform import TransformProblem
 
@@ -29,6 +30,8 @@ _LONGEST = 1.5  # in horizons; what a longer spell does is too late to disturb t
 _ROUGH, _ROUGH_PER_LEVEL = 1e-8, 0.1  # the part of a panel's weights that P's polynomial may leave out
 _MOST_PANELS, _PANELS_PER_RATE = 40, 0.5  # for each level
 _MOST_EFFORT = 4  # the work grows as the square of the rates
+_FAR, _FAR_IF_HEAVY = 100.0, 1e5  # in units of the distance that the reserve can drift or spread
+_THINNING = 4
 _LOW_ORDER = 7
 _MOST_NODES = 700  # the work grows as their cube, and beyond this a grid of the spells costs less
 _BATCH_BYTES = 2e8
@@ -47,6 +50,13 @@ class RenewalProblem(TransformProblem):
     def order(self) -> int | None:
         """Among the weak kinks of observed losses, a high order gains nothing."""
         return _LOW_ORDER if self.first.equation.claims[0][0].has_many_atoms else None
+
+    def first_edges(self, rung: Rung, order: int) -> Array:
+        """Fewer panels far out, where ψ is seldom above the tolerance. Refinement adds them where it is."""
+        edges, is_heavy = super().first_edges(rung, order), self.first.equation.claims[0][0].law.mgf_limit == 0
+        near = edges.searchsorted(self.range * (_FAR_IF_HEAVY if is_heavy else _FAR))
+        fewer = np.union1d(edges[:near], edges[near:][::-_THINNING])
+        return with_edges(fewer, self.layouts[0].breaks, self.first.equation.unit) if len(fewer) < len(edges) else edges
 
     def transforms(
         self, mesh: Mesh, setting: Setting, inversion: Inversion, advance: Callable[[int], None]
