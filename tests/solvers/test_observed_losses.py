@@ -56,3 +56,20 @@ def test_a_thin_layer_of_noise_costs_few_panels_more(change):
     plain, noisy = pr.solve(model), pr.solve(model.replace(**change))
     assert plain(100) > 0 and noisy(100) > 0
     assert noisy.grid.cells < 1.6 * plain.grid.cells
+
+
+@pytest.mark.parametrize("sigma", [0.1, 1])
+def test_noise_blurs_the_kinks_in_regimes_too(sigma, in_equal_regimes):
+    losses = pr.Empirical(SAMPLES["lognormal"](np.random.default_rng(3)))
+    u = np.arange(0, 2**13, 4) * 40 / 2**16
+    expected = perturbed_by_fourier_series(*losses.atoms, 0.15, sigma, u)
+    curve = pr.solve(in_equal_regimes(pr.RiskModel(losses, loading=0.15, sigma=sigma)))
+    np.testing.assert_array_less(np.abs(curve(u) - expected), curve.error(u) + 2e-9)
+    np.testing.assert_allclose(curve(u), expected, rtol=1e-6)
+
+
+def test_both_solvers_agree_on_a_sample_with_a_risky_investment(in_equal_regimes):
+    losses = 1 + np.random.default_rng(5).pareto(1.5, 2000)
+    model = pr.RiskModel(losses, arrivals=200, loading=0.1, investment=pr.Investment(0.08, 0.2))
+    marched, swept, u = pr.solve(model), pr.solve(in_equal_regimes(model)), np.geomspace(0.5, 100, 2000)
+    np.testing.assert_array_less(np.abs(marched(u) - swept(u)), marched.error(u) + swept.error(u))

@@ -8,11 +8,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import ModelError
-from ...grids.kernel import edge_projections
 from ...grids.mesh import Mesh
-from ..jump_law import JumpLaw
 from ..operator import Operator
 from ..solution import Quantity
+from .steps import Steps, find_steps
 
 SURVIVAL = 2  # the column after the two causes
 COLUMNS: dict[Quantity, Array] = {
@@ -43,23 +42,8 @@ class Profile:
     work: float = 0.0  # floating-point operations spent, where the solver counts them itself
 
     @cached_property
-    def _steps(self) -> list[tuple[JumpLaw, Array, Array]]:
-        """For each law of many atoms, ψ holds k × its integrated tail T: (law, k, T as the panels render it)."""
-        operator, mesh, found = self.operator, self.operator.mesh, []
-        equation, panel = operator.equation, mesh.panel
-        for law, members in equation.claims:
-            if not law.has_many_atoms:
-                continue
-            drift, factor = operator.drift[members], np.zeros(self.values.shape)
-            direct = (drift > 0).all(2) & ~operator.noise[members].any(2) & ~equation.is_stable[members, None]
-            falls = equation.states.claims[members] @ (np.eye(3)[0] - panel.at_left @ self.values[:, 0])
-            factor[members] = (
-                np.where(direct[..., None], equation.speed(mesh.nodes) / drift, 0)[..., None] * falls[:, None, None]
-            )
-            upwind = np.linalg.inv(np.outer(panel.lift_right, panel.at_right) - panel.derivative)
-            within = edge_projections(law.tail, mesh, 1)[:, :, 0] @ upwind.T * mesh.widths[:, None]
-            found.append((law, factor, within + law.integrated_tail(mesh.edges[1:])[:, None]))
-        return found
+    def _steps(self) -> list[Steps]:
+        return list(find_steps(self.operator, self.values))
 
     @cached_property
     def usual_starts(self) -> Array:
@@ -78,17 +62,18 @@ class Profile:
         mesh, panel, by_state = operator.mesh, operator.mesh.panel, self.values @ column
         smooth, steps = np.tensordot(weights, by_state, 1), []
         local = (panel.roughness if self._steps else panel.remainder)(smooth)
-        for law, factor, rendered in self._steps:
-            factor = np.tensordot(weights, factor @ column, 1)
-            left = (
-                panel.roughness(smooth - factor * rendered)
-                + np.ptp(factor, axis=2) * panel.roughness(rendered) * 4 / panel.order
-            )
+        for found in self._steps:
+            factors = found.factors(weights, column)
+            kinks = np.sum(factors * found.rendered[:, None], 0)
+            drifting = np.sum(np.ptp(factors, axis=3)[..., None] * found.rendered[:, None], 0)
+            left = panel.roughness(smooth - kinks) + panel.roughness(drifting) * 4 / panel.order
             # States that change within a node's spacing blur the steps, and then taking them out adds roughness.
-            factor *= (left < local)[..., None]
-            smooth, local = smooth - factor * rendered, np.minimum(left, local)
-            steps.append((law, factor))
+            helps = (left < local)[..., None]
+            smooth, local = smooth - kinks * helps, np.minimum(left, local)
+            steps.append((found, factors * helps))
         local *= _ERROR_PER_ROUGHNESS
+        if any(found.is_frozen for found in self._steps):
+            local *= 2  # what a frozen blur misses shows only faintly
 
         # A layer too thin for the panel shows as a jump at its edge, and may leave the polynomial smooth.
         absorbing, at_zero, noisy = operator.absorbing, float(_AT_ZERO @ column), operator.noise.max(2) > 0
@@ -114,7 +99,7 @@ class Lines:
 
     mesh: Mesh
     smooth: Array
-    steps: list[tuple[JumpLaw, Array]]
+    steps: list[tuple[Steps, Array]]  # each with its factors
     local_error: Array
     far_error: Array
     time_error: Array
@@ -125,8 +110,8 @@ class Lines:
         """(line, point)."""
         mesh = self.mesh
         values = mesh.interpolate(self.smooth.transpose(1, 2, 0), u).T
-        for law, factor in self.steps:
-            values += mesh.interpolate(factor.transpose(1, 2, 0), u).T * law.law.integrated_tail(u)
+        for found, factors in self.steps:
+            values += np.sum(mesh.interpolate(factors.transpose(2, 3, 1, 0), u).T * found.shapes(u)[:, None], 0)
         near = (u < mesh.edges[1]) & (not self.steps)
         if near.any() and (fixed := np.isfinite(self.pinned)).any():
             # From the slope, so that a curve which starts at 0 keeps its relative accuracy there.
@@ -138,8 +123,8 @@ class Lines:
     @cached_property
     def at_nodes(self) -> Array:
         values = self.smooth
-        for law, factor in self.steps:
-            values = values + factor * law.law.integrated_tail(self.mesh.nodes)
+        for found, factors in self.steps:
+            values = values + np.sum(factors * found.shapes(self.mesh.nodes)[:, None], 0)
         return values
 
     def error_shape(self, u: Array) -> Array:
