@@ -68,8 +68,8 @@ def test_noise_blurs_the_kinks_in_regimes_too(sigma, in_equal_regimes):
     np.testing.assert_allclose(curve(u), expected, rtol=1e-6)
 
 
-def test_both_solvers_agree_on_a_sample_with_a_risky_investment(in_equal_regimes):
-    losses = 1 + np.random.default_rng(5).pareto(1.5, 2000)
-    model = pr.RiskModel(losses, arrivals=200, loading=0.1, investment=pr.Investment(0.08, 0.2))
+@pytest.mark.parametrize("change", [{"investment": pr.Investment(0.08, 0.2)}, {"sigma": "where(x < 2, 3, 0)"}])
+def test_both_solvers_agree_on_a_sample_under_noise_that_changes(change, in_equal_regimes):
+    model = pr.RiskModel(1 + np.random.default_rng(5).pareto(1.5, 500), arrivals=200, loading=0.1, **change)
     marched, swept, u = pr.solve(model), pr.solve(in_equal_regimes(model)), np.geomspace(0.5, 100, 2000)
     np.testing.assert_array_less(np.abs(marched(u) - swept(u)), marched.error(u) + swept.error(u))

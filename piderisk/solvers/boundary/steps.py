@@ -100,7 +100,8 @@ class _BlurredIntegral:
     def __init__(self, law: JumpLaw, mesh: Mesh, first: float, blurs: Array) -> None:
         self._law, self._mesh, self._first, self._blurs = law, mesh, first, blurs
         self._tail = BlurredTail(StepTail(*law.law.atoms), first, mesh, blurs)
-        at_edges = BlurredTail(StepTail(*law.atoms), first, mesh, blurs)(mesh.edges[1:-1])[1]
+        # From the left, since the blurred tail jumps where the blur ends.
+        at_edges = BlurredTail(StepTail(*law.atoms), first, mesh, blurs)(np.nextafter(mesh.edges[1:-1], 0))[1]
         self._offsets = sums_from_right(np.diff(blurs) * at_edges)
 
     def __call__(self, u: Array) -> Array:
