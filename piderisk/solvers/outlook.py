@@ -187,6 +187,8 @@ class Outlook:
         if len(self.scan) == 1:
             return 0.0
         table = np.vstack([self.drifts, self.half_variances, self.speed])
+        if self.equation.gains:
+            table = np.vstack([table, self.equation.gain_rates(self.scan)])
         changing = (np.abs(table - table[:, -1:]) > 3e-16 * np.abs(table[:, -1:])).any(0).nonzero()[0]
         if not len(changing):
             return 0.0

@@ -103,8 +103,7 @@ class UltimateProblem:
         outlook, *others = self.first.outlooks
         equation = self.first.equation
         light = all(law.law.mgf_limit for law, _ in equation.claims)
-        varies = equation.return_jumps or np.ptp(equation.gain_rates(outlook.scan), axis=1).any()
-        light = light and not (varies or equation.is_stable.any())
+        light = light and not (equation.return_jumps or equation.is_stable.any())
         simple = not (others or outlook.certain_ruin or self._passing.any())
         return outlook if light and simple and outlook.steady_from < math.inf else None
 
