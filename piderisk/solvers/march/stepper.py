@@ -11,7 +11,7 @@ from ...grids.panel import reference_panel
 from ..kinks import find_kinks
 from ..outlook import Outlook
 from .front import Front, Trial
-from .widths import Widths
+from .widths import AIM, Widths
 
 ORDER, STEPPED_ORDER = 20, 15  # a high order gains little on the many kinks of observed losses
 # ψ is off by at most this × the width × the roughness of g, even where g has a jump or a kink in the panel.
@@ -95,7 +95,7 @@ class Stepper:
             self._learn(trial, allowed / (errors + 1e-300), count)
         front.accept(trial, errors[:count])
         if self.goal < math.inf:
-            self.goal, self.batch = math.inf, min(self.batch, 4)
+            self.goal, self.batch = math.inf, min(self.batch, 3)
 
     def follow(self, edges: Array) -> None:
         """Take the panels of a user's grid, at the front's order; later panels are adaptive."""
@@ -165,6 +165,9 @@ class Stepper:
         if self.rejections > 1:
             # A second failure means a singularity, which the order does not help with.
             widths.restart(left, width * min(0.4, max(margin / 3, 1e-4) ** 0.7))
+        elif passed and k and margin < min(AIM, margins[k - 1] / 3):
+            # Margins that fall from panel to panel go on falling, so the next would be rejected.
+            widths.adjust(left, width, margin * max(margin / margins[k - 1], 0.03), 11)
         else:
             widths.adjust(left, width, margin, 18 if passed else 11)
             if not passed and widths.at(left) > 0.95 * width:

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...grids.panel import Panel
 
-_AIM = 12.0  # the margin of allowed over estimated error to aim for; it keeps rejections rare
+AIM = 12.0  # the margin of allowed over estimated error to aim for; it keeps rejections rare
 _EARLY_RATIO = 3.5
 _UNINFORMATIVE = 1e5  # a larger margin is rounding, and says only that the panel could be wider
 
@@ -58,7 +58,7 @@ class Widths:
 
     def adjust(self, left: float, width: float, margin: float, sensitivity: float) -> None:
         """Correct the limit that governed a panel whose error was 1 / `margin` of its allowance."""
-        factor = (min(margin, _UNINFORMATIVE) / _AIM) ** (1 / sensitivity) * (1.3 if margin > _UNINFORMATIVE else 1)
+        factor = (min(margin, _UNINFORMATIVE) / AIM) ** (1 / sensitivity) * (1.3 if margin > _UNINFORMATIVE else 1)
         wanted = width * min(max(factor, 0.2), 2)
         self.early *= margin >= 1
         geometric, exponential = self.ratio * (left - self.corner), self._exponential(left + width / 2)
