@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array, ragged_ranges
 from .mesh import Mesh
 from .panel import Panel, reference_panel
-from .tails import Tail
+from .tails import StepTail, Tail
 
 _LOG_CHANGE_PER_PANEL = 12.0  # the most that a resolved function changes by across a panel
 _NEGLIGIBLE = -30.0  # the log of a share that even a crude rule gets right enough
@@ -100,9 +100,12 @@ def _tensors(order: int) -> tuple[Panel, Array, Array, Array]:
 
 
 def _smooth_blocks(tail: Tail, panel: Panel, gap: Array, target: Array, source: Array) -> Array:
-    ahead = gap[:, None] + target[:, None] * panel.nodes
-    behind = source[:, None] * panel.nodes[::-1]
-    return tail(ahead[:, :, None] + behind[:, None, :]) * (source[:, None] * panel.weights)[:, None, :]
+    if isinstance(tail, StepTail):  # between its steps, one value serves the whole block
+        lags = (gap + (target + source) / 2)[:, None, None]
+    else:
+        ahead = gap[:, None] + target[:, None] * panel.nodes
+        lags = ahead[:, :, None] + (source[:, None] * panel.nodes[::-1])[:, None, :]
+    return tail(lags) * (source[:, None] * panel.weights)[:, None, :]
 
 
 def _rough_blocks(tail: Tail, panel: Panel, gap: Array, target: Array, source: Array) -> Array:
