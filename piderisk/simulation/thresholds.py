@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
 
@@ -33,6 +34,14 @@ class Thresholds:
         held = ahead & (drift_at(np.where(ahead, beyond, x)) * drift <= 0)
         low, high = self._just_above[k], self._just_below[k + 1]
         high = np.maximum(high, low * (1 + _MARGIN))
-        longest = np.minimum(np.where(ahead & ~held, np.abs((beyond - x) / drift), np.inf), limit)
+        last_drift = drift_at(np.where(ahead, np.where(rising, high, low), x))
+        longest = np.minimum(np.where(ahead & ~held, _travel_time(beyond - x, drift, last_drift), np.inf), limit)
         longest[held & np.where(rising, x >= high, x <= low)] = np.inf
         return Piece(low, high, longest, held)
+
+
+def _travel_time(distance: Array, first_drift: Array, last_drift: Array) -> Array:
+    """Exact for a drift that is linear in between. A longer step would keep the old drift beyond the threshold."""
+    ratio = last_drift / first_drift
+    # A drift that falls to nothing on the way never arrives, so any step will do.
+    return np.abs(distance / first_drift) / special.exprel(np.log(np.where(ratio > 1e-3, ratio, 1.0)))

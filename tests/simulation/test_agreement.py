@@ -159,6 +159,16 @@ def test_a_threshold_follows_the_formula_for_exponential_claims():
     assert_agrees(simulate(insurer(premium="where(x < 2, 3, 1.5)"), 2), above / (1 + below + above), 0.01)
 
 
+@pytest.mark.parametrize(("u", "below", "above"), [(0.7, 1.7, 0.2), (3.0, -0.1, -1.6)])
+def test_a_step_under_interest_ends_on_the_threshold(u, below, above):
+    interest, level, (first, second) = 0.03, 2.0, (below, above) if u < 2 else (above, below)
+    arrival = math.log((first + interest * level) / (first + interest * u)) / interest
+    at_claim = (level + second / interest) * math.exp(interest * (1 - arrival)) - second / interest
+    model = insurer(pr.Pareto(2, 1), f"where(x < 2, {below}, {above})", arrivals=pr.Renewal(1.0), interest=interest)
+    # Each path scores the chance of its one claim, so only the step can err.
+    assert simulate(model, u, 100, horizon=1).probability == pytest.approx((1 + at_claim) ** -2, rel=1e-5)
+
+
 def test_a_dividend_barrier_holds_the_reserve():
     # Back at the barrier almost at once, the reserve is ruined by the first claim above it.
     model = insurer(premium="where(x < 2, 1e6, 0)")
