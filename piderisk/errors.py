@@ -14,6 +14,10 @@ class UnsupportedModel(ModelError):
     """A valid model that the requested method cannot handle."""
 
 
+class TooLarge(UnsupportedModel):
+    """A solve that would take too long or too much memory."""
+
+
 class AccuracyWarning(UserWarning):
     """A result missed its tolerance. The reported error still covers the true one."""
 

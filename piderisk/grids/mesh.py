@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Array
-from ..errors import ModelError, shown
+from ..errors import ModelError, TooLarge, shown
 from .panel import Panel, reference_panel
 
 MAX_ORDER = 32
@@ -85,7 +85,7 @@ def check_size(unknowns: int, copies: float = 1) -> None:
     """Refuse a grid whose dense matrix, held `copies` times, would not fit."""
     needed = 8.0 * copies * float(unknowns) ** 2
     if needed > MAX_BYTES:
-        raise ModelError(
+        raise TooLarge(
             f"grid: {unknowns:,} unknowns would need {needed / 1e9:,.0f} GB, over the limit of "
-            f"{MAX_BYTES / 1e9:.0f} GB. Use fewer panels or states, a lower order, or a looser rtol."
+            f"{MAX_BYTES / 1e9:.0f} GB. Use fewer panels or states, a lower order, a looser rtol, or simulate."
         )

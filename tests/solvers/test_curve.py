@@ -204,3 +204,9 @@ def test_a_bad_question_names_its_field(ask, message):
 def test_the_tolerance_has_an_absolute_floor_only_under_a_horizon():
     assert pr.solve(CLASSICAL).tolerance(1e-20) == pytest.approx(1e-28, abs=0)
     assert pr.solve(CLASSICAL, horizon=1).tolerance([0, 1]) == pytest.approx([1e-8, 1.01e-6])
+
+
+def test_a_grid_beyond_the_limit_on_memory_is_unsupported_and_points_to_simulate(monkeypatch):
+    monkeypatch.setattr("piderisk.grids.mesh.MAX_BYTES", 1e3)
+    with pytest.raises(pr.UnsupportedModel, match="simulate"):
+        pr.solve(REGIMES)(1)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ...arrays import Array
-from ...errors import UnsupportedModel
 from ...grids.mesh import Mesh
 from ...models import RiskModel
 from ...models.arrivals import Start
@@ -48,10 +47,6 @@ class Setting:
     level: int = 0
     effort: int = 0
     most_work: float = math.inf  # a problem that foresees more may raise TooLarge
-
-
-class TooLarge(UnsupportedModel):
-    """A solve that would take too long or too much memory."""
 
 
 class Problem(Protocol):

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...arrays import Array
+from ...errors import TooLarge
 from ...grids.mesh import Grid, Mesh
 from ...progress import progress
 from ..jump_law import FEW_ATOMS
 from ..solution import Estimate, Query, Tolerance
-from .problem import Field, Problem, Rung, Setting, Target, TooLarge
+from .problem import Field, Problem, Rung, Setting, Target
 from .profile import Lines, Profile
 from .splitting import split
 

@@ -8,13 +8,14 @@ from contextlib import suppress
 import numpy as np
 
 from ...arrays import TINY, Array
+from ...errors import TooLarge
 from ...grids.mesh import Grid
 from ..exponential_tail import ExponentialTail, continued_edges, decay_rates
 from ..level import Level
 from ..solution import UNDERFLOW, Estimate, Query, Tolerance
 from ..threads import one_blas_thread
 from .continuation import Continuation
-from .problem import Problem, Rung, Target, TooLarge
+from .problem import Problem, Rung, Target
 from .profile import COLUMNS
 from .refinement import Refined, Refinement, start_key
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...errors import ModelError, UnsupportedModel
+from ...errors import ModelError, TooLarge, UnsupportedModel
 from ...grids.mesh import Mesh
 from ...models import RiskModel
 from ...models.arrivals import Resolution
@@ -21,7 +21,7 @@ from .decay import Decay
 from .elimination import Elimination
 from .far_end import far_end
 from .layout import FARTHEST, Layout, foldings_per_panel, panel_ratio
-from .problem import Field, Rung, Setting, TooLarge
+from .problem import Field, Rung, Setting
 from .profile import SURVIVAL, Profile
 
 # A rung ends where ψ has fallen by so many e-foldings, or at so many decades of the unit, whichever comes first.
