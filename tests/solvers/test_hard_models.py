@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate
+from scipy import integrate, linalg
 
 import piderisk as pr
 
@@ -158,3 +158,17 @@ def test_several_rare_large_claims_outweigh_the_many_small(in_equal_regimes):
     values = pr.solve(in_equal_regimes(model), rtol=1e-5)(u)
     assert_allclose(values, pr.solve(model)(u), rtol=1e-5)
     assert values.all()
+
+
+@pytest.mark.parametrize("sigma", [0.03, 0.14, 0.5])
+def test_noise_leaves_a_layer_after_each_atom(sigma, assert_solves, in_equal_regimes):
+    # With claims of 1, survival has the transform 0.3 / (D s² + 1.3 s - 1 + exp(-s)): a series in exp(-s).
+    half_variance, u = sigma**2 / 2, np.array([0.01, 0.5, 1.01, 2.4, 4.5])
+    roots = np.roots([half_variance, 1.3, -1])
+
+    def term(k, x):
+        chain = np.diag(np.tile(roots, k + 1)) + np.eye(2 * k + 2, k=1)
+        return (-1) ** k * linalg.expm(chain * (x - k))[0, -1] / half_variance ** (k + 1)
+
+    expected = [1 - 0.3 * sum(term(k, x) for k in range(int(x) + 1)) for x in u]
+    assert_solves(in_equal_regimes(pr.RiskModel([1.0], premium=1.3, sigma=sigma)), u, expected, own_rtol=1e-10)

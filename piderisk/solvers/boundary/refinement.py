@@ -204,6 +204,7 @@ class Refinement:
             mesh,
             excess[worst],
             np.vstack([line.smooth for line in lines])[worst],
+            (profile.operator.noise / (np.abs(profile.operator.drift) + 1e-300)).min((0, 2)),
             bool(largest),
             _MOST_PANELS - _SPARE_PANELS,
         )

@@ -7,11 +7,13 @@ from ...grids.mesh import Mesh
 
 _SLOW_DECAY = 0.1  # of Legendre coefficients over four degrees: slower than this means a singularity
 _NARROWEST = 1e-11  # of the reserve; rounding in the nodes would spoil a narrower panel
+_WITHIN_LAYER = 0.02  # noise smooths the curve on a panel this much of its layer, and magnifies rounding on a finer one
 
 
-def split(mesh: Mesh, excess: Array, shapes: Array, stepped: bool, most_panels: int) -> Array:
+def split(mesh: Mesh, excess: Array, shapes: Array, layers: Array, stepped: bool, most_panels: int) -> Array:
     """New edges. `excess` is each panel's error over its allowance, and `shapes` its worst curve at the nodes.
 
+    `layers` is the thinnest layer in each panel where the noise balances the drift, and 0 without noise.
     With `stepped` laws every panel holds many weak kinks, so that only even cuts help.
     """
     panel, order, new = mesh.panel, mesh.order, [mesh.edges]
@@ -35,7 +37,8 @@ def split(mesh: Mesh, excess: Array, shapes: Array, stepped: bool, most_panels: 
             fall = np.log(modes[-6:-4].sum() / modes[-2:].sum()) / np.log((order - 1) / (order - 5)) if order > 6 else 4
             gain = np.clip((fall - 1) / 2 * np.log(3.5), 0.4, 2)
             offsets = (right - left) * 3.5 ** -np.arange(1.0, 2 + min(np.log(miss) / gain, 10 / gain**0.5 - 2))
-            offsets = offsets[offsets > _NARROWEST * (left if peak == 0 else right)]
+            if corner := left if peak == 0 else right:
+                offsets = offsets[offsets > max(_NARROWEST * corner, _WITHIN_LAYER * min(layers[k], right - left))]
             new.append(left + offsets if peak == 0 else right - offsets)
             continue
         parts = int(
