@@ -69,6 +69,11 @@ class Profile:
     def _sums(self) -> list[Array]:
         return [np.append(0, values.cumsum()) for values in (self.modes[:, 0], self.chances)]
 
+    @property
+    def leak(self) -> float:
+        """The mass that rounding in stiff steps has lost or made. Two solves may well agree on it."""
+        return float(abs(sum(self.outside) + self.masses.sum() + self.chances.sum() - 1))
+
     def below(self, x: Array) -> Array:
         """P(U <= origin + x), for a flat array."""
         cell, part = self._within(x)

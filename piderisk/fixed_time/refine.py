@@ -98,7 +98,8 @@ class _Search:
         difference = check.profile.distance(run.profile)
         unseen = float(check.ripples.max() + self.plan.lost_atom + check.beyond.sum())
         cause = "its tails reach beyond the grid" if check.beyond.sum() > difference + unseen / 2 else TOO_FINE
-        solution = Solution(check.profile, run.profile, SAFETY * difference + unseen + ROUNDING, cause)
+        error = SAFETY * difference + unseen + check.profile.leak + ROUNDING
+        solution = Solution(check.profile, run.profile, error, cause)
         if solution.error <= TOLERANCE:
             return solution
         self.stalls += self.best is not None and solution.error > 0.6 * self.best.error
