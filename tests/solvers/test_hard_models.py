@@ -123,7 +123,7 @@ def test_a_huge_loading_far_out(assert_solves, in_equal_regimes):
     assert_solves(in_equal_regimes(model), u, np.exp(-u * 40 / 41) / 41)
 
 
-@pytest.mark.parametrize(("rate", "premium"), [(200, 20), (5000, 1000), (1e5, 9e4)])
+@pytest.mark.parametrize(("rate", "premium"), [(200, 20), (5000, 1000), (1e5, 9e4), (3e5, 2.9e5)])
 def test_a_large_portfolio_with_premium_far_below_cost(rate, premium, assert_solves):
     model = pr.RiskModel(UNIT, arrivals=rate, premium=premium, interest=0.03)
     u = np.append(0, (rate - premium) / 0.03 + np.sqrt(rate / 0.03) * np.array([-5, 0, 2, 15]))

@@ -25,6 +25,9 @@ _MOST_GROWTH = 4.5  # from one planned width to the next
 _STEPPED_POWER, _STEPPED_START = 0.4, 35.0
 # In this range of stiffness a panel damps an error at its edge only about 70-fold, so g must not fall by more.
 _ECHOING, _ECHOING_FOLDINGS = (60.0, 1e5), 4.0
+# Rounding goes with g's largest value on a panel, but later panels inherit it relative to g's last value.
+# So where premium and claims cancel enough to pass this rounding, g must not fall by more than this on one panel.
+_CANCELLED_ROUNDING, _MOST_FALL = 1e-14, 4000.0
 _RETRY_SHARE = 0.85  # of a rejected panel's width at most, whatever is predicted, so that retries end
 _CROWDED, _MOST_PANELS = 900, 1600  # the tolerance is eased from the first, so that the march ends by the second
 
@@ -142,7 +145,12 @@ class Stepper:
         smaller = np.fmin(np.abs(reached - masses) + _ERROR_PER_ROUGHNESS * widths * first, remaining)
         crowding = 10 ** max(0, (self._adaptive_panels - _CROWDED) / 100)
         rounding = 3 * trial.rounding * widths * np.maximum(first, last) + 1e-303 * np.abs(reached)
-        return _ERROR_PER_ROUGHNESS * widths * roughness, self.rtol * crowding * smaller + rounding
+        errors, allowed = _ERROR_PER_ROUGHNESS * widths * roughness, self.rtol * crowding * smaller + rounding
+        room = _MOST_FALL * last / first
+        if (steep := (room < 1) & (trial.rounding > _CANCELLED_ROUNDING)).any():
+            steep &= allowed > 2e-303 * np.abs(reached)
+            allowed[steep] = np.minimum(allowed, errors * room)[steep]
+        return errors, allowed
 
     def _learn(self, trial: Trial, margins: Array, count: int) -> None:
         """Set the next widths from the last panel that passed, or from the first that did not."""
